@@ -57,6 +57,8 @@ class Job:
     possible_if: str
     otherwise: str
     needs: tuple[str, ...] = ()
+    # The tables of `core` whose changes make its results stale.
+    reads: tuple[str, ...] = ("areas", "cases")
 
     def is_possible(self, conn: Connection) -> bool:
         return bool(value(conn, self.possible_if))
@@ -81,7 +83,7 @@ def _read(spec: Any, text: str) -> Any:
     raise DengisError(f"{spec.name} must be {kind} from {low:g} to {high:g}, not {text!r}")
 
 
-def execute(conn: Connection, job: Job, as_of: date, settings: Any) -> int:
+def execute(conn: Connection, job: Job, as_of: date, settings: Any, request: int | None = None) -> int:
     """Runs a job on one snapshot of the data. Its results appear together with its success, or not at all."""
     with holding(conn, Lock.RUN):
         conn.execute(
@@ -90,17 +92,19 @@ def execute(conn: Connection, job: Job, as_of: date, settings: Any) -> int:
         )
         run_id: int = value(
             conn,
-            "INSERT INTO analysis.runs (job, as_of, settings, version) VALUES (%s, %s, %s, %s) RETURNING id",
-            [job.name, as_of, Jsonb(asdict(settings)), __version__],
+            "INSERT INTO analysis.runs (job, as_of, settings, version, reads, request_id)"
+            " VALUES (%s, %s, %s, %s, %s, %s) RETURNING id",
+            [job.name, as_of, Jsonb(asdict(settings)), __version__, list(job.reads), request],
         )
         finish = (
-            "UPDATE analysis.runs SET status = %s, finished_at = clock_timestamp(), cases_used = %s, message = %s"
-            " WHERE id = %s"
+            "UPDATE analysis.runs SET status = %s, finished_at = clock_timestamp(), cases_used = %s, message = %s,"
+            " changes_seen = (SELECT count(*) FROM core.changes WHERE table_name = ANY (reads)) WHERE id = %s"
         )
         try:
             with conn.transaction():
                 conn.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
                 outcome = job.work(Run(conn, run_id, as_of, settings))
+                conn.execute("CALL core.mark_results(%s)", [run_id])
                 conn.execute(finish, ["done", outcome.cases_used, outcome.message, run_id])
         except BaseException as error:
             if not conn.closed:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import psycopg
 
+from dengis.db import roles
 from dengis.db.binaries import EXTENSIONS, OLDEST
 from dengis.errors import DengisError
 
@@ -62,4 +63,5 @@ def _prepare(conn: psycopg.Connection[Any]) -> None:
                 f"{error.diag.message_primary}. Install it on the server and have a superuser run: "
                 + " ".join(f"CREATE EXTENSION IF NOT EXISTS {name};" for name in EXTENSIONS)
             ) from error
+    roles.ensure(conn)
     conn.execute("CREATE SCHEMA IF NOT EXISTS core")

@@ -20,7 +20,7 @@ def locate(conn: Connection, load_id: int | None = None) -> list[str]:
     """Brings every address's point up to date, and says what is left."""
     if not value(conn, "SELECT EXISTS (SELECT FROM core.addressed)"):
         return []
-    conn.execute("CALL core.locate_addresses(%s, %s)", [vocabulary.phrases("home"), vocabulary.phrases("anyplace")])
+    locate_case(conn, None)
     with hash_joins(conn):
         found = value(conn, "SELECT count(*) FROM core.addressed WHERE core.is_pinpointed(geom, precision)")
         left, rough = row(conn, "SELECT count(*), count(known_to) FROM gis.unresolved_addresses")
@@ -31,6 +31,12 @@ def locate(conn: Connection, load_id: int | None = None) -> list[str]:
             " `dengis export unresolved_addresses` lists them."
         )
     return notes
+
+
+def locate_case(conn: Connection, case_id: str | None) -> None:
+    """The home and visits of one case or, with None, of all."""
+    words = [vocabulary.phrases("home"), vocabulary.phrases("anyplace")]
+    conn.execute("CALL core.locate_addresses(%s, %s, %s)", [*words, case_id])
 
 
 def remember(conn: Connection, address: str, source: str, found: tuple[float, float, str] | None) -> None:

@@ -115,7 +115,8 @@ def _store(conn: Connection, name: str, kind: Kind, sheet: Sheet) -> Loaded:
 
 def begin_load(conn: Connection, kind: str, label: str) -> int:
     storable = label.encode(errors="replace").decode()  # a file's name need not be valid UTF-8
-    return int(value(conn, "INSERT INTO core.loads (kind, file) VALUES (%s, %s) RETURNING id", [kind, storable]))
+    insert = "INSERT INTO core.loads (kind, file, account) VALUES (%s, %s, (core.caller()).name) RETURNING id"
+    return int(value(conn, insert, [kind, storable]))
 
 
 def end_load(conn: Connection, load_id: int, added: int, updated: int, unchanged: int, set_aside: int) -> None:

@@ -21,6 +21,7 @@ class Options:
     crs: str | None = None
     sheet: str | None = None
     cumulative: bool = False
+    unit: str | None = None
 
     def save(self, path: Path) -> None:
         try:

@@ -97,6 +97,7 @@ def _flags(sheet: Sheet) -> list[str]:
         ("--date-order", options.date_order or sheet.date_order),
         ("--decimal", options.decimal),
         ("--calendar", options.calendar),
+        ("--unit", options.unit),
         ("--crs", None if crs == "EPSG:4326" else crs),
     ):
         flags += [flag, given] if given else []

@@ -54,6 +54,7 @@ def fill(conn: Connection, sheet: Sheet, load_id: int, target: Target, columns: 
         conn.execute(f"ALTER TABLE {main} DISABLE TRIGGER USER")  # with one, COPY writes row by row
         copy_table(conn, main, table.drop_columns(side), sheet.kept, sheet.label)
         conn.execute(f"ALTER TABLE {main} ENABLE TRIGGER USER")
+        conn.execute("INSERT INTO core.changes (table_name) VALUES (%s) ON CONFLICT DO NOTHING", [target.table])
         if side:
             rows = sheet.kept & np.logical_or.reduce([present(table[name]) for name in side])
             copy_table(conn, target.tables[1], table.select([*target.key, *side]), rows, "personal details")

@@ -7,6 +7,7 @@ from dengis.db.connection import Connection, Lock, hash_joins, holding, names, r
 from dengis.errors import DengisError
 from dengis.etl.area_names import rematch_cases
 from dengis.etl.load import kind_of
+from dengis.etl.staging import Target
 
 _WRITABLE = """
 SELECT attname FROM pg_attribute
@@ -34,36 +35,41 @@ def undo(conn: Connection, load_id: int | None) -> str:
             raise DengisError(f"load {later} corrected rows of load {load.id}; undo it first")
         kind = kind_of(load.kind)
         target = kind.target
-        for table in filter(None, (target.table, target.side)):
-            _restore(conn, load.id, table, target.key)
-        _remove(conn, load.id, target.table)
+        _, put_back = (_restore(conn, load.id, table, target) if table else 0 for table in (target.side, target.table))
+        removed = _remove(conn, load.id, target.table)
         conn.execute("DELETE FROM core.replaced_rows WHERE load_id = %s", [load.id])
         conn.execute("UPDATE core.loads SET undone_at = now() WHERE id = %s", [load.id])
         conn.execute("CALL core.settle()")
         kind.refresh(conn, None)
-    return f"Undid load {load.id} ({load.file}): {load.added} rows removed, {load.updated} put back as they were."
+    said = f"Undid load {load.id} ({load.file}): {removed} rows removed, {put_back} put back as they were."
+    edited = load.added + load.updated - removed - put_back if load.kind in ("cases", "visits", "actions") else 0
+    return said + f" Changed by hand since, and left alone: {edited}." * bool(edited)
 
 
-def _restore(conn: Connection, load_id: int, table: str, key: tuple[str, ...]) -> None:
+def _restore(conn: Connection, load_id: int, table: str, target: Target) -> int:
+    """A row that was edited by hand since is no longer the load's."""
     columns = [each.attname for each in conn.execute(_WRITABLE, [f"core.{table}"])]
-    conn.execute(
+    return conn.execute(
         sql.SQL(
             "UPDATE {table} t SET ({columns}) = ({old}) FROM core.replaced_rows r,"
             " jsonb_populate_record(NULL::{table}, r.content) old"
             " WHERE r.load_id = {load} AND r.table_name = {name} AND ({key}) = ({old_key})"
+            " AND ({key}) IN (SELECT {main_key} FROM {main} WHERE load_id IS NOT NULL)"
         ).format(
             table=sql.Identifier("core", table),
             columns=names(columns),
             old=names(columns, "old"),
             load=load_id,
             name=table,
-            key=names(key, "t"),
-            old_key=names(key, "old"),
+            key=names(target.key, "t"),
+            old_key=names(target.key, "old"),
+            main=sql.Identifier("core", target.table),
+            main_key=names(target.key),
         )
-    )
+    ).rowcount
 
 
-def _remove(conn: Connection, load_id: int, table: str) -> None:
+def _remove(conn: Connection, load_id: int, table: str) -> int:
     if table == "cases":
         visits, later = row(conn, _DIARIES, [load_id])
         if visits:
@@ -77,10 +83,12 @@ def _remove(conn: Connection, load_id: int, table: str) -> None:
         )
         conn.execute("UPDATE core.areas SET geom = NULL WHERE load_id = %s", [load_id])  # moves their cases out
     try:
-        conn.execute(sql.SQL("DELETE FROM {} WHERE load_id = %s").format(sql.Identifier("core", table)), [load_id])
+        delete = sql.SQL("DELETE FROM {} WHERE load_id = %s").format(sql.Identifier("core", table))
+        removed = conn.execute(delete, [load_id]).rowcount
     except psycopg.errors.ForeignKeyViolation as error:
         raise DengisError(
             f"{error.diag.table_name} loaded later rest on load {load_id}; undo their load first"
         ) from None
     if table == "areas":
         rematch_cases(conn)
+    return removed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dengis.analytics.alerts.signals import assess
-from dengis.analytics.forecast.series import HAS_SERIES, History
+from dengis.analytics.forecast.series import HAS_SERIES, READS, History
 from dengis.analytics.job import Job, Outcome, Run
 from dengis.db.connection import frame
 
@@ -27,4 +27,4 @@ def _work(run: Run) -> Outcome:
     )
 
 
-JOB = Job("alerts", Settings, _work, HAS_SERIES, "load cases or counts", needs=("forecasts",))
+JOB = Job("alerts", Settings, _work, HAS_SERIES, "load cases or counts", needs=("forecasts",), reads=READS)

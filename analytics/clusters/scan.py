@@ -56,4 +56,4 @@ def _work(run: Run) -> Outcome:
     )
 
 
-JOB = Job("scan", Settings, _work, places.HAS_POINTS, "load cases with coordinates")
+JOB = Job("scan", Settings, _work, places.HAS_POINTS, "load cases with coordinates", reads=("areas", "cases", "units"))

@@ -44,4 +44,4 @@ def _work(run: Run) -> Outcome:
     return Outcome(0, f"daily indices for {plural(written, 'area')}.")
 
 
-JOB = Job("larvae", Settings, _work, "SELECT EXISTS (SELECT FROM core.surveys)", "load surveys")
+JOB = Job("larvae", Settings, _work, "SELECT EXISTS (SELECT FROM core.surveys)", "load surveys", reads=("areas", "surveys"))

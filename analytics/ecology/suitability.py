@@ -73,4 +73,5 @@ JOB = Job(
     _work,
     "SELECT EXISTS (SELECT FROM core.rasters WHERE variable = 'temp_c')",
     "load temperatures with `dengis load rasters`, `dengis load weather` or `dengis weather fetch`",
+    reads=("areas", "rasters"),
 )

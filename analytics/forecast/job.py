@@ -7,7 +7,7 @@ import pandas as pd
 
 from dengis.analytics.forecast import nowcast
 from dengis.analytics.forecast.forecasting import MODELS, fitted, forecast
-from dengis.analytics.forecast.series import HAS_SERIES, History, Series
+from dengis.analytics.forecast.series import HAS_SERIES, READS, History, Series
 from dengis.analytics.job import Job, Outcome, Run, choice, setting
 from dengis.analytics.places import plural
 
@@ -61,4 +61,4 @@ def _store_nowcast(run: Run, series: Series) -> None:
         )
 
 
-JOB = Job("forecasts", Settings, _work, HAS_SERIES, "load cases or counts")
+JOB = Job("forecasts", Settings, _work, HAS_SERIES, "load cases or counts", reads=READS)

@@ -13,6 +13,7 @@ from dengis.analytics.forecast.model import WEATHER, Panel
 from dengis.db.connection import Connection, frame, hash_joins, value
 
 HAS_SERIES = "SELECT EXISTS (SELECT FROM core.cases) OR EXISTS (SELECT FROM core.counts)"
+READS = ("areas", "cases", "counts", "rasters")
 _AREAS = """
 SELECT t.area_id, t.area, t.region_id, t.region, t.simulated, coalesce(path[depth], -1) AS parent_id, t.depth,
     t.area_id IN (SELECT parent_id FROM core.areas WHERE parent_id <> 0) AS is_total,

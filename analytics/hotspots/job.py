@@ -129,4 +129,4 @@ def _reason(node: Any, shares: dict[str, float]) -> str:
     return f"{text}; latest onset {node.last_onset}. Weight: {weights}."
 
 
-JOB = Job("hotspots", Settings, _work, places.HAS_POINTS, "load cases or visits with coordinates")
+JOB = Job("hotspots", Settings, _work, places.HAS_POINTS, "load cases or visits with coordinates", reads=places.READS)

@@ -33,12 +33,21 @@ WHERE known_date <= %(as_of)s AND case_date < date_trunc('month', (%(as_of)s + 1
     AND geom IS NOT NULL AND precision IS DISTINCT FROM 'district'
 GROUP BY 1, 2, 3
 """
+# Regions only, so that there is nothing to subtract.
+_DEATHS = """
+INSERT INTO analysis.area_deaths (run_id, area_id, year, deaths)
+SELECT %(run)s, region_id, date_part('year', case_date),
+    core.coarse(count(*) FILTER (WHERE outcome = 'died'), %(smallest_count)s)
+FROM core.counted_cases JOIN core.area_tree USING (area_id)
+WHERE known_date <= %(as_of)s AND outcome IS NOT NULL GROUP BY 2, 3 HAVING count(*) >= %(smallest_count)s
+"""
 
 
 def _work(run: Run) -> Outcome:
     areas = frame(run.conn, _AREAS).set_index("area_id")
     periods = sum(_store_areas(run, areas, period) for period in ("week", "month"))
     cells = _store_cells(run)
+    run.conn.execute(_DEATHS, {"run": run.id, "as_of": run.as_of, **vars(run.settings)})
     used = value(run.conn, "SELECT count(*) FROM core.counted_cases WHERE known_date <= %s", [run.as_of])
     return Outcome(
         used,
@@ -87,4 +96,5 @@ JOB = Job(
     _work,
     "SELECT EXISTS (SELECT FROM core.cases) OR EXISTS (SELECT FROM core.counts)",
     "load cases or counts",
+    reads=("areas", "cases", "counts"),
 )

@@ -145,4 +145,4 @@ def _reason(source: Any) -> str:
     )
 
 
-JOB = Job("sources", Settings, _work, places.HAS_POINTS, "load cases with coordinates, and their visits")
+JOB = Job("sources", Settings, _work, places.HAS_POINTS, "load cases with coordinates, and their visits", reads=places.READS)

@@ -145,4 +145,4 @@ def _work(run: Run) -> Outcome:
     return Outcome(used, f"{plural(len(targets), 'target')} in {plural(targets.region_id.nunique(), 'region')}.")
 
 
-JOB = Job("targets", Settings, _work, places.HAS_POINTS, "load cases with coordinates")
+JOB = Job("targets", Settings, _work, places.HAS_POINTS, "load cases with coordinates", reads=(*places.READS, "surveys"))

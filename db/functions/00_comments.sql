@@ -1,9 +1,13 @@
 COMMENT ON SCHEMA core IS 'What people report. Holds personal data. Its layout may change in any release.';
 COMMENT ON SCHEMA analysis IS 'What jobs write, keyed by run. Its layout may change in any release.';
-COMMENT ON SCHEMA auth IS 'Accounts and tokens for the API.';
+COMMENT ON SCHEMA auth IS 'Accounts, sessions, tokens and the audit log.';
 COMMENT ON SCHEMA gis IS 'Stable views and functions for QGIS, web maps and analysts.';
 
--- Comments on a view and its columns. Columns that mean the same everywhere are described here, once.
+-- The views that these files define, as against an analyst's own.
+CREATE TEMP TABLE described (name text) ON COMMIT DROP;
+
+-- Comments on a view and its columns, and has 99_grants.sql grant it: to everyone if the summary ends "Public."
+-- Columns that mean the same everywhere are described here, once.
 CREATE OR REPLACE PROCEDURE core.describe(view regclass, summary text, VARIADIC pairs text[] DEFAULT '{}')
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -29,6 +33,7 @@ DECLARE
     ]) || jsonb_object(pairs);
     column_name text;
 BEGIN
+    INSERT INTO pg_temp.described VALUES (view);
     EXECUTE format('COMMENT ON VIEW %s IS %L', view, summary);
     FOR column_name IN SELECT attname FROM pg_attribute WHERE attrelid = view AND attnum > 0 LOOP
         EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', view, column_name, comments ->> column_name);

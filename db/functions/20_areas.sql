@@ -1,17 +1,31 @@
-CREATE OR REPLACE VIEW core.area_tree AS
-WITH RECURSIVE tree AS (
-    SELECT id AS area_id, name AS area, ARRAY[id] AS path, 0 AS depth,
-        id AS region_id, name AS region, id AS district_id, name AS district,
-        coalesce(time_zone, 'UTC') AS time_zone, coalesce(calendar, 'mmwr') AS calendar,
-        coalesce(cluster_rule, 'malaysia') AS cluster_rule, simulated IS TRUE AS simulated
-    FROM core.areas WHERE parent_id IS NULL
-    UNION ALL
-    SELECT a.id, a.name, t.path || a.id, t.depth + 1, t.region_id, t.region,
-        CASE t.depth WHEN 0 THEN a.id ELSE t.district_id END, CASE t.depth WHEN 0 THEN a.name ELSE t.district END,
-        t.time_zone, t.calendar, t.cluster_rule, t.simulated OR a.simulated IS TRUE
-    FROM tree t JOIN core.areas a ON a.parent_id = t.area_id
-)
-SELECT * FROM tree;
+CREATE OR REPLACE VIEW core.area_tree AS SELECT * FROM core.area_paths;
+
+-- Brings core.area_paths up to date, for every area or for one new one, and returns how many it reached.
+CREATE OR REPLACE FUNCTION core.trace_areas(one integer DEFAULT NULL) RETURNS bigint LANGUAGE sql AS $$
+    WITH RECURSIVE tree AS (
+        (SELECT id AS area_id, name AS area, ARRAY[id] AS path, 0 AS depth,
+            id AS region_id, name AS region, id AS district_id, name AS district,
+            coalesce(time_zone, 'UTC') AS time_zone, coalesce(calendar, 'mmwr') AS calendar,
+            coalesce(cluster_rule, 'malaysia') AS cluster_rule, simulated IS TRUE AS simulated
+        FROM core.areas WHERE parent_id IS NULL AND (one IS NULL OR id = one)
+        UNION ALL
+        SELECT * FROM core.area_paths WHERE area_id = (SELECT parent_id FROM core.areas WHERE id = one))
+        UNION ALL
+        SELECT a.id, a.name, t.path || a.id, t.depth + 1, t.region_id, t.region,
+            CASE t.depth WHEN 0 THEN a.id ELSE t.district_id END, CASE t.depth WHEN 0 THEN a.name ELSE t.district END,
+            t.time_zone, t.calendar, t.cluster_rule, t.simulated OR a.simulated IS TRUE
+        FROM tree t JOIN core.areas a ON a.parent_id = t.area_id AND (one IS NULL OR a.id = one)
+    ), written AS (
+        INSERT INTO core.area_paths AS p SELECT * FROM tree
+        ON CONFLICT (area_id) DO UPDATE
+        SET (area, path, depth, region_id, region, district_id, district, time_zone, calendar, cluster_rule, simulated) = (
+            excluded.area, excluded.path, excluded.depth, excluded.region_id, excluded.region, excluded.district_id,
+            excluded.district, excluded.time_zone, excluded.calendar, excluded.cluster_rule, excluded.simulated)
+        WHERE p IS DISTINCT FROM excluded
+    )
+    SELECT count(*) FROM tree
+$$;
+SELECT core.trace_areas();
 
 -- Every area with itself (0 steps) and each area above it.
 CREATE OR REPLACE VIEW core.area_ancestors AS
@@ -51,10 +65,13 @@ DECLARE
     touched geometry;
 BEGIN
     -- One new row cannot close a loop, and a load may add thousands of placeholders one by one.
-    IF changed = '{}' OR (TG_OP = 'INSERT' AND cardinality(changed) = 1 AND (SELECT geom IS NULL FROM written LIMIT 1)) THEN
+    IF changed = '{}' THEN
+        RETURN NULL;
+    ELSIF TG_OP = 'INSERT' AND cardinality(changed) = 1 AND (SELECT geom IS NULL FROM written LIMIT 1) THEN
+        PERFORM core.trace_areas(changed[1]);
         RETURN NULL;
     END IF;
-    IF (SELECT count(*) FROM core.area_tree) < (SELECT count(*) FROM core.areas) THEN
+    IF core.trace_areas() < (SELECT count(*) FROM core.areas) THEN
         RAISE check_violation USING MESSAGE = 'an area cannot lie within itself: its parents form a loop';
     END IF;
     SELECT ST_SetSRID(ST_Extent(geom), 4326) INTO touched

@@ -26,9 +26,10 @@ SELECT c.case_id, c.onset_date, c.notified_date, c.entered_date, ST_X(c.geom) AS
     p.address, c.imported, c.age, c.sex, c.classification, c.severity, c.outcome, c.serotype,
     CASE WHEN c.geom IS NOT NULL THEN coalesce(c.precision, 'exact') END AS precision,
     CASE WHEN c.geom IS NOT NULL THEN coalesce(c.located_by, 'report') END AS located_by,
-    t.simulated, c.geom
+    t.simulated, c.geom, u.name AS unit
 FROM core.cases c
-JOIN core.area_tree t USING (area_id)
+LEFT JOIN core.area_tree t USING (area_id)  -- always there, but so a count or a tile can skip the join
+LEFT JOIN core.units u ON u.id = c.unit_id
 LEFT JOIN core.patients p USING (case_id);
 
 CREATE OR REPLACE VIEW gis.cases AS
@@ -52,6 +53,7 @@ DECLARE
         'classification', 'suspected, probable, confirmed or discarded.',
         'severity', 'dengue, warning signs or severe.',
         'outcome', 'alive, died or died of another cause.',
+        'unit', 'The unit that reported it; see gis.units.',
         'serotype', 'As reported.'];
 BEGIN
     CALL core.describe('gis.cases', 'Cases at their homes, without the discarded ones. For staff.', VARIADIC columns);
@@ -65,7 +67,7 @@ SELECT v.id, v.case_id, v.date, v.start_time, v.end_time, v.hours, ST_X(v.geom) 
     t.simulated, v.geom
 FROM core.visits v
 JOIN core.counted_cases c USING (case_id)
-JOIN core.area_tree t USING (area_id);
+LEFT JOIN core.area_tree t USING (area_id);
 
 CALL core.describe('gis.visits', 'Where patients went before they fell ill. For staff.',
     'case_id', 'The patient; see gis.cases.',

@@ -1,64 +1,71 @@
 -- Homes and visits whose point, if they have one, came from their address.
 CREATE OR REPLACE VIEW core.addressed AS
-SELECT c.case_id, NULL::bigint AS visit_id, p.address, c.reported_area AS area, c.geom, c.precision, c.located_by
+SELECT c.case_id, NULL::bigint AS visit_id, p.address, c.reported_area AS area, c.geom, c.precision, c.located_by,
+    c.unit_id
 FROM core.cases c JOIN core.patients p USING (case_id)
 WHERE (c.geom IS NULL OR c.located_by IS NOT NULL) AND (p.address IS NOT NULL OR c.located_by IS NOT NULL)
 UNION ALL
-SELECT case_id, id, address, NULL, geom, precision, located_by
-FROM core.visits WHERE geom IS NULL OR located_by IS NOT NULL;
+SELECT case_id, id, address, NULL, v.geom, v.precision, v.located_by, c.unit_id
+FROM core.visits v JOIN core.cases c USING (case_id) WHERE v.geom IS NULL OR v.located_by IS NOT NULL;
 
 -- Gives each such row the best point known for its address: a correction by hand, or else the most precise of
 -- the gazetteer, places already reported, and what a service answered. `homes` and `anyplaces` are words that
--- mean a different place for each patient.
-CREATE OR REPLACE PROCEDURE core.locate_addresses(homes text[], anyplaces text[]) LANGUAGE plpgsql AS $$
+-- mean a different place for each patient. A unit learns nothing from the places that another reported.
+DROP PROCEDURE IF EXISTS core.locate_addresses;
+CREATE PROCEDURE core.locate_addresses(homes text[], anyplaces text[], only_case text) LANGUAGE plpgsql AS $$
 DECLARE
     precisions CONSTANT text[] := '{exact,street,locality,district}';
 BEGIN
     WITH rows AS MATERIALIZED (
-        SELECT *, coalesce(core.fold(address), '') AS key, coalesce(core.fold(area), '') AS area_key FROM core.addressed
+        SELECT *, coalesce(core.fold(address), '') AS key, coalesce(core.fold(area), '') AS area_key,
+            coalesce(unit_id, 0) AS unit
+        FROM core.addressed WHERE only_case IS NULL OR case_id = only_case
     ), wanted AS MATERIALIZED (
-        SELECT key, area_key, min(address) AS address FROM rows WHERE key <> '' AND key <> ALL (homes) GROUP BY 1, 2
+        SELECT key, area_key, unit, min(address) AS address FROM rows WHERE key <> '' AND key <> ALL (homes) GROUP BY 1, 2, 3
     ), reported AS (
-        SELECT core.fold(address) AS key, coalesce(core.fold(area), '') AS area_key, geom, precision FROM (
-            SELECT p.address, c.reported_area, c.geom, c.precision
+        SELECT core.fold(address) AS key, coalesce(core.fold(area), '') AS area_key, geom, precision, unit FROM (
+            SELECT p.address, c.reported_area, coalesce(unit_id, 0), c.geom, c.precision
             FROM core.cases c JOIN core.patients p USING (case_id) WHERE c.located_by IS NULL
             UNION
-            SELECT address, NULL, geom, precision FROM core.visits WHERE located_by IS NULL
-        ) points (address, area) WHERE address IS NOT NULL AND geom IS NOT NULL
+            SELECT address, NULL, coalesce(unit_id, 0), v.geom, v.precision
+            FROM core.visits v JOIN core.cases USING (case_id) WHERE v.located_by IS NULL
+        ) points (address, area, unit) WHERE address IS NOT NULL AND geom IS NOT NULL
+            AND (only_case IS NULL OR lower(address) = ANY (ARRAY(SELECT lower(address) FROM wanted)))
     ), candidates AS (
-        SELECT w.key, w.area_key, e.geom, e.precision, 'gazetteer' AS source, 1 AS turn, e.area_key AS its_area
+        SELECT w.key, w.area_key, w.unit, e.geom, e.precision, 'gazetteer' AS source, 1 AS turn, e.area_key AS its_area
         FROM wanted w JOIN core.gazetteer e USING (key)
         UNION ALL
         -- An address that only names an area is not the house of the one patient who gave coordinates with it.
-        SELECT w.key, w.area_key, r.geom,
+        SELECT w.key, w.area_key, w.unit, r.geom,
             CASE WHEN w.key = r.area_key OR w.key IN (SELECT core.fold(name) FROM core.areas) THEN 'district'
                 ELSE r.precision END, 'known', 2, r.area_key
-        FROM wanted w JOIN reported r USING (key) WHERE w.key <> ALL (anyplaces)
+        FROM wanted w JOIN reported r USING (key, unit) WHERE w.key <> ALL (anyplaces)
         UNION ALL
-        SELECT w.key, w.area_key, g.geom, g.precision, g.located_by,
+        SELECT w.key, w.area_key, w.unit, g.geom, g.precision, g.located_by,
             CASE g.located_by WHEN 'hand' THEN -asked.n ELSE 3 END, w.area_key
         FROM wanted w, unnest(ARRAY[w.key, btrim(w.key || ' ' || w.area_key)]) WITH ORDINALITY AS asked (key, n)
         JOIN core.geocodes g USING (key)
         WHERE g.geom IS NOT NULL AND (asked.n = 2 OR g.located_by = 'hand')
         UNION ALL
         -- "12 Jalan Mawar, Taman Indah" is somewhere on its street or in its neighbourhood.
-        SELECT w.key, w.area_key, e.geom, coalesce(nullif(e.precision, 'exact'), 'street'), 'gazetteer', 4 + part.n, e.area_key
+        SELECT w.key, w.area_key, w.unit, e.geom, coalesce(nullif(e.precision, 'exact'), 'street'), 'gazetteer',
+            4 + part.n, e.area_key
         FROM wanted w, regexp_split_to_table(w.address, '[,;，]') WITH ORDINALITY AS part (text, n)
         JOIN core.gazetteer e ON e.key = core.fold(part.text)
     ), agreed AS (
         -- A name that stands for two places far apart is left unresolved.
-        SELECT key, area_key, source, turn, (array_agg(geom ORDER BY geom))[1] AS geom,
+        SELECT key, area_key, unit, source, turn, (array_agg(geom ORDER BY geom))[1] AS geom,
             max(coalesce(array_position(precisions, precision), 1)) AS grade
         FROM candidates WHERE its_area = area_key OR '' IN (its_area, area_key)
-        GROUP BY key, area_key, source, turn
+        GROUP BY key, area_key, unit, source, turn
         HAVING ST_DWithin(ST_Point(min(ST_X(geom)), min(ST_Y(geom)), 4326)::geography,
             ST_Point(max(ST_X(geom)), max(ST_Y(geom)), 4326)::geography, 200)
     ), best AS (
-        SELECT DISTINCT ON (key, area_key) key, area_key, geom, precisions[grade] AS precision, source
-        FROM agreed ORDER BY key, area_key, source <> 'hand', grade, turn, source
+        SELECT DISTINCT ON (key, area_key, unit) key, area_key, unit, geom, precisions[grade] AS precision, source
+        FROM agreed ORDER BY key, area_key, unit, source <> 'hand', grade, turn, source
     ), changes AS MATERIALIZED (
         SELECT r.case_id, r.visit_id, b.geom, b.precision, b.source
-        FROM rows r LEFT JOIN best b USING (key, area_key)
+        FROM rows r LEFT JOIN best b USING (key, area_key, unit)
         WHERE (r.geom, r.precision, r.located_by) IS DISTINCT FROM (b.geom, b.precision, b.source)
             AND (r.visit_id IS NULL OR r.key <> ALL (homes))
     ), moved_cases AS (
@@ -70,7 +77,8 @@ BEGIN
 
     UPDATE core.visits v SET (geom, precision, located_by) = (c.geom, c.precision, CASE WHEN c.geom IS NOT NULL THEN 'home' END)
     FROM core.cases c
-    WHERE c.case_id = v.case_id AND (v.geom IS NULL OR v.located_by IS NOT NULL) AND core.fold(v.address) = ANY (homes)
+    WHERE c.case_id = v.case_id AND (only_case IS NULL OR v.case_id = only_case)
+        AND (v.geom IS NULL OR v.located_by IS NOT NULL) AND core.fold(v.address) = ANY (homes)
         AND (v.geom, v.precision) IS DISTINCT FROM (c.geom, c.precision);
 END $$;
 ALTER PROCEDURE core.locate_addresses SET enable_nestloop = off;

@@ -2,7 +2,9 @@ CREATE OR REPLACE VIEW analysis.latest_runs AS
 SELECT DISTINCT ON (job) job, id AS run_id, as_of FROM analysis.runs WHERE status = 'done' ORDER BY job, id DESC;
 
 CREATE OR REPLACE VIEW gis.runs AS
-SELECT id, job, as_of, status, started_at, finished_at, cases_used, message, settings::text AS settings, version
+SELECT id, job, as_of, status, started_at, finished_at, cases_used, message, settings::text AS settings, version,
+    changes_seen <> (SELECT count(*) FROM core.changes WHERE table_name = ANY (reads)) AS stale,
+    array_to_string(failed_regions, ', ') AS failed_regions
 FROM analysis.runs;
 
 CALL core.describe('gis.runs', 'Every run of every job. For staff.',
@@ -13,10 +15,12 @@ CALL core.describe('gis.runs', 'Every run of every job. For staff.',
     'cases_used', 'Cases that the result rests on.',
     'message', 'What it found, or why it failed.',
     'settings', 'Its settings, as JSON.',
+    'stale', 'True if data that it reads has changed since.',
+    'failed_regions', 'Regions that it has no result for, because the work failed there.',
     'version', 'The version of dengis that ran it.');
 
 CREATE OR REPLACE VIEW gis.loads AS
-SELECT id, kind, file, loaded_at, added, updated, unchanged, set_aside, undone_at FROM core.loads;
+SELECT id, kind, file, loaded_at, added, updated, unchanged, set_aside, undone_at, account FROM core.loads;
 
 CALL core.describe('gis.loads', 'Every load that changed something. For staff.',
     'kind', 'What was loaded.',
@@ -26,4 +30,41 @@ CALL core.describe('gis.loads', 'Every load that changed something. For staff.',
     'updated', 'Rows that corrected a stored one.',
     'unchanged', 'Rows that were already stored.',
     'set_aside', 'Rows that could not be stored.',
+    'account', 'Who uploaded it; NULL from the command line.',
     'undone_at', 'When it was undone, if it was.');
+
+CREATE OR REPLACE FUNCTION core.note_change() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN
+    IF TG_OP <> 'INSERT' THEN  -- a large load would pay dearly to keep its rows for this test
+        IF NOT EXISTS (SELECT FROM written) THEN
+            RETURN NULL;
+        END IF;
+    END IF;
+    INSERT INTO core.changes (table_name) VALUES (TG_TABLE_NAME) ON CONFLICT DO NOTHING;
+    RETURN NULL;
+END $$;
+
+DO $$
+DECLARE name text;
+BEGIN
+    FOREACH name IN ARRAY '{cases,patients,visits,areas,counts,rasters,station_days,surveys,actions,roads,units}'::text[] LOOP
+        EXECUTE format($triggers$
+            CREATE OR REPLACE TRIGGER note_insert AFTER INSERT ON core.%1$I EXECUTE FUNCTION core.note_change();
+            CREATE OR REPLACE TRIGGER note_update AFTER UPDATE ON core.%1$I REFERENCING NEW TABLE AS written
+                EXECUTE FUNCTION core.note_change();
+            CREATE OR REPLACE TRIGGER note_delete AFTER DELETE ON core.%1$I REFERENCING OLD TABLE AS written
+                EXECUTE FUNCTION core.note_change()$triggers$, name);
+    END LOOP;
+END $$;
+
+-- Differs whenever any layer could. Guests get it too, so it must not tell when a case came in.
+CREATE OR REPLACE FUNCTION gis.data_version() RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
+    SELECT md5(concat_ws(' ',
+        (SELECT functions FROM core.build),
+        (SELECT (count(*), max(finished_at)) FROM analysis.runs WHERE status = 'done'),
+        (SELECT (count(*), max(changed_at)) FROM core.changes
+            WHERE table_name = 'areas' OR current_setting('role') <> 'dengis_public')))
+$$;
+COMMENT ON FUNCTION gis.data_version IS 'Text that changes with every run and every change of data: a key for caches.';

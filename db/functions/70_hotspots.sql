@@ -20,7 +20,8 @@ $$;
 
 CREATE OR REPLACE VIEW gis.hotspots_history AS
 SELECT h.id, h.rank, h.score, ST_X(h.geom) AS lon, ST_Y(h.geom) AS lat, h.region, h.district, h.district_rank,
-    h.area_id, h.area, h.reason, h.patients, h.without_diary, h.imported, h.visits, h.hours, h.last_onset, h.addresses,
+    h.area_id, h.area, h.reason, h.patients, h.without_diary, h.imported, h.visits, h.hours, h.last_onset,
+    (SELECT addresses FROM analysis.shown_addresses a WHERE (a.layer, a.id) = ('hotspots', h.id)),
     (h.parts -> 'node_visits')::double precision AS part_node_visits,
     (h.parts -> 'patient_visits')::double precision AS part_patient_visits,
     (h.parts -> 'duration')::double precision AS part_duration,

@@ -183,7 +183,7 @@ LANGUAGE sql SET enable_nestloop = off AS $$
 $$;
 
 CREATE OR REPLACE VIEW gis.clusters AS
-SELECT c.id, c.cluster_id, c.rule, c.state, cardinality(c.case_ids) AS cases, c.start_date, c.last_date, c.expected_end,
+SELECT c.id, c.cluster_id, c.rule, c.state, c.cases, c.start_date, c.last_date, c.expected_end,
     least(r.as_of, c.expected_end) - c.start_date AS duration_days, c.region, c.district, c.area_id, c.area, c.simulated,
     r.run_id, r.as_of, c.geom
 FROM analysis.clusters c JOIN analysis.latest_runs r ON r.run_id = c.run_id AND r.job = 'clusters';

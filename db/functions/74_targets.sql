@@ -1,6 +1,7 @@
 CREATE OR REPLACE VIEW gis.sources AS
 SELECT s.id, s.rank, s.score, ST_X(s.geom) AS lon, ST_Y(s.geom) AS lat, s.region, s.district, s.district_rank, s.area_id,
-    s.area, s.reason, s.likely, s.stability, s.p_value, s.patients, s.addresses, s.last_treated, s.simulated,
+    s.area, s.reason, s.likely, s.stability, s.p_value, s.patients,
+    (SELECT addresses FROM analysis.shown_addresses a WHERE (a.layer, a.id) = ('sources', s.id)), s.last_treated, s.simulated,
     r.run_id, r.as_of, s.geom
 FROM analysis.sources s JOIN analysis.latest_runs r ON r.run_id = s.run_id AND r.job = 'sources';
 
@@ -25,7 +26,8 @@ CALL core.describe('gis.infection_places', 'Up to three places where each recent
 
 CREATE OR REPLACE VIEW gis.targets_history AS
 SELECT t.id, t.rank, t.score, ST_X(t.geom) AS lon, ST_Y(t.geom) AS lat, t.region, t.district, t.district_rank, t.area_id,
-    t.area, t.reason, t.share, t.recent_cases, t.addresses, t.last_treated,
+    t.area, t.reason, t.share, t.recent_cases,
+    (SELECT addresses FROM analysis.shown_addresses a WHERE (a.layer, a.id) = ('targets', t.id)), t.last_treated,
     (r.settings -> 'radius_m')::double precision AS radius_m, t.simulated, t.run_id, r.as_of, t.geom
 FROM analysis.targets t JOIN analysis.runs r ON r.id = t.run_id;
 

@@ -1,4 +1,4 @@
--- What anyone may read. These views never touch a case: they show only what the incidence job stored.
+-- What anyone may read. These views never touch a case: they show only what jobs stored.
 
 CREATE OR REPLACE VIEW gis.incidence AS
 SELECT c.id, c.area_id, t.area, t.region, t.depth AS level, c.period, c.start_date, c.end_date, c.cases, c.rounded,
@@ -55,3 +55,47 @@ CALL core.describe('gis.cells', 'Cases by H3 cell and month. A small count has n
     'start_date', 'First day of the month.',
     'end_date', 'Last day of the month.',
     'cases', 'Cases in the month, rounded down to a multiple of the smallest count shown.');
+
+CREATE OR REPLACE VIEW gis.deaths AS
+SELECT d.id, d.area_id, t.area, t.region, d.year, d.deaths, t.simulated, r.as_of
+FROM analysis.area_deaths d JOIN analysis.latest_runs r ON r.run_id = d.run_id AND r.job = 'incidence'
+JOIN core.area_tree t USING (area_id);
+
+CALL core.describe('gis.deaths', 'Deaths by region and year, where outcomes are reported. Public.',
+    'area', 'Name of the region.',
+    'year', 'Year of onset.',
+    'deaths', 'Deaths from dengue, rounded down to a multiple of the smallest count shown.');
+
+-- Areas that the public knows of, and the smallest count that it is shown.
+CREATE OR REPLACE VIEW analysis.published_areas AS
+SELECT a.id AS area_id, (r.settings ->> 'smallest_count')::integer AS smallest
+FROM core.areas a, analysis.latest_runs latest JOIN analysis.runs r ON r.id = latest.run_id
+WHERE latest.job = 'incidence' AND a.id <> 0
+    AND (NOT a.placeholder OR EXISTS (SELECT FROM analysis.area_counts c WHERE (c.run_id, c.area_id) = (r.id, a.id)));
+
+CREATE OR REPLACE VIEW gis.alert_levels AS
+SELECT a.id, a.area_id, t.area, t.region, a.level, a.start_date, t.simulated, r.as_of, s.geom
+FROM analysis.alerts a JOIN analysis.latest_runs r ON r.run_id = a.run_id AND r.job = 'alerts'
+JOIN analysis.published_areas USING (area_id) JOIN core.area_tree t USING (area_id) LEFT JOIN core.area_shapes s USING (area_id);
+
+CALL core.describe('gis.alert_levels', 'Each area''s alert level, without the counts behind it. Public.',
+    'area', 'Name of the area.',
+    'level', 'green, yellow, orange or red.',
+    'start_date', 'First day of the last period known.');
+
+-- A forecast can be the last count repeated, so it is rounded as a count would be.
+CREATE OR REPLACE FUNCTION core.coarse(cases double precision, step integer) RETURNS integer
+LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN floor(least(cases, 1e9) / step)::integer * step;
+
+CREATE OR REPLACE VIEW gis.outlook AS
+SELECT f.id, f.area_id, f.area, f.region, f.period, f.start_date, f.horizon,
+    core.coarse(q05, smallest) AS q05, core.coarse(q25, smallest) AS q25, core.coarse(q50, smallest) AS q50,
+    core.coarse(q75, smallest) AS q75, core.coarse(q95, smallest) AS q95, f.simulated, f.as_of
+FROM gis.forecasts f JOIN analysis.published_areas USING (area_id);
+
+CALL core.describe('gis.outlook', 'The latest forecasts, rounded down to a multiple of the smallest count shown. Public.',
+    'area', 'Name of the area.',
+    'period', 'week or month.',
+    'start_date', 'First day of the period that is forecast.',
+    'horizon', 'Periods after the last one known.',
+    'q05', '5% quantile.', 'q25', '25% quantile.', 'q50', 'Median.', 'q75', '75% quantile.', 'q95', '95% quantile.');

@@ -1,38 +1,56 @@
--- Each role has the rights of the one before it: public, staff, loader, admin.
--- Functions run with their caller's rights, so they need no grants of their own, but for this one.
-REVOKE EXECUTE ON FUNCTION core.duplicate_pairs FROM PUBLIC;
+-- db/roles.py says which role has the rights of which. Policies then limit the rows.
+
+-- Functions run with their caller's rights, and so need no grants, but for those that run as their owner.
+REVOKE EXECUTE ON ROUTINE core.duplicate_pairs, core.audit, core.move_point, core.write_action, core.note_change FROM PUBLIC;
 GRANT EXECUTE ON FUNCTION core.duplicate_pairs TO dengis_staff;
+GRANT EXECUTE ON PROCEDURE core.audit TO dengis_encoder;
 
 GRANT USAGE ON SCHEMA gis TO dengis_public;
-GRANT SELECT ON gis.areas, gis.incidence, gis.cells, gis.suitability TO dengis_public;
 
--- Only views that dengis has described: one that an analyst keeps in gis has the rights that they gave it.
 DO $$
-DECLARE view regclass;
+DECLARE each record;
 BEGIN
-    FOR view IN
-        SELECT oid FROM pg_class
-        WHERE relnamespace = 'gis'::regnamespace AND obj_description(oid, 'pg_class') LIKE '% For staff.'
+    -- Only views that dengis has described: one that an analyst keeps in gis has the rights that they gave it.
+    FOR each IN
+        SELECT oid::regclass AS view, obj_description(oid, 'pg_class') LIKE '% Public.' AS is_public
+        FROM pg_class WHERE oid IN (SELECT name::regclass FROM pg_temp.described)
     LOOP
-        EXECUTE format('GRANT SELECT ON %s TO dengis_staff', view);
+        EXECUTE format('GRANT SELECT ON %s TO %s', each.view, CASE WHEN each.is_public THEN 'dengis_public' ELSE 'dengis_unit' END);
+    END LOOP;
+    -- What views and functions read as their caller. Names, identity numbers and unmapped columns stay out of reach.
+    FOR each IN
+        SELECT attrelid::regclass AS relation, string_agg(quote_ident(attname), ', ') AS columns
+        FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+        WHERE attnum > 0 AND NOT attisdropped AND attname NOT IN ('extra', 'addresses', 'case_ids')
+            AND (c.relrowsecurity AND c.relnamespace IN ('core'::regnamespace, 'analysis'::regnamespace)
+                OR attrelid = 'analysis.stops'::regclass)
+            AND (attrelid <> 'core.patients'::regclass OR attname IN ('case_id', 'address'))
+        GROUP BY attrelid
+    LOOP
+        EXECUTE format('GRANT SELECT (%s) ON %s TO dengis_unit', each.columns, each.relation);
     END LOOP;
 END $$;
 
--- What the gis functions read. Names, identity numbers, telephones and unmapped columns stay out of reach.
-GRANT USAGE ON SCHEMA core TO dengis_staff;
-GRANT SELECT ON core.build, core.area_tree, core.area_ancestors, core.area_parts, core.counted_cases,
-    core.area_shapes, core.grids, core.rasters, core.places, core.nodes, core.node_places TO dengis_staff;
-GRANT SELECT (id, name) ON core.areas TO dengis_staff;
-GRANT SELECT (id, case_id, date, hours, geom, precision) ON core.visits TO dengis_staff;
-GRANT SELECT (area_id, period, start_date, end_date, cases) ON core.counts TO dengis_staff;
-GRANT SELECT (date, radius_m, geom) ON core.actions TO dengis_staff;
+GRANT USAGE ON SCHEMA core, analysis TO dengis_unit;
+GRANT SELECT ON core.build, core.area_tree, core.area_ancestors, core.area_parts, core.counted_cases, core.addressed,
+    core.area_shapes, core.grids, core.rasters, core.nodes, core.node_places, core.units, core.loads,
+    analysis.runs, analysis.latest_runs, analysis.all_forecasts, analysis.shown_addresses TO dengis_unit;
+GRANT SELECT (id, name) ON core.areas TO dengis_unit;
+GRANT SELECT (area_id, period, start_date, end_date, cases) ON core.counts TO dengis_unit;
 GRANT SELECT (station, date, geom, temp_c, temp_min_c, temp_max_c, humidity_pct, rain_mm, wind_ms, sunshine_h)
-    ON core.station_days TO dengis_staff;
+    ON core.station_days TO dengis_unit;
 
-GRANT USAGE ON SCHEMA analysis TO dengis_loader;
+GRANT UPDATE ON gis.cases, gis.visits TO dengis_editor;
+GRANT INSERT, UPDATE ON gis.actions TO dengis_editor;
+
+GRANT SELECT, INSERT, UPDATE ON core.cases, core.patients, core.visits TO dengis_encoder;
+GRANT DELETE ON core.visits TO dengis_encoder;
+GRANT SELECT (name, area, geom, precision) ON core.gazetteer TO dengis_encoder;
+
 GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA core, analysis TO dengis_loader;
 GRANT USAGE ON ALL SEQUENCES IN SCHEMA core, analysis TO dengis_loader;
 REVOKE INSERT, UPDATE, DELETE ON core.build, core.alembic_version FROM dengis_loader;
 
 GRANT USAGE ON SCHEMA auth TO dengis_admin;
 GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA auth TO dengis_admin;
+REVOKE UPDATE, DELETE ON auth.audit FROM dengis_admin;

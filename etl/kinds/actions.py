@@ -1,11 +1,12 @@
 """Mosquito control that crews have done."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from dengis.db.connection import Connection
 from dengis.etl import cells, coordinates, staging
-from dengis.etl.kinds.kind import Kind, days, fields, floats, no_refresh, slots
+from dengis.etl.kinds.kind import Kind, days, fields, floats, no_refresh, own_unit, slots
 from dengis.etl.sheet import Sheet
 from dengis.etl.staging import Merged, Target
 
@@ -32,6 +33,9 @@ def _store(conn: Connection, sheet: Sheet, load_id: int) -> Merged:
     columns["slot"] = slots(
         sheet, [columns["date"]], pc.binary_join_element_wise(columns["geom"], columns["action"].fill_null(""), " ")
     )
+    if unit := own_unit(conn):  # its slots are its own, so it cannot overwrite another unit's
+        columns["slot"] = pc.binary_join_element_wise(columns["slot"], str(unit), " ")
+        columns["unit_id"] = cells.column(pa.repeat(unit, len(sheet)))
     return staging.merge(conn, load_id, _TARGET, staging.stage(conn, sheet, _TARGET, columns))
 
 

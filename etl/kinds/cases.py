@@ -17,7 +17,7 @@ from dengis.etl import cells, coordinates, geocoding, staging, vocabulary
 from dengis.etl.area_names import EXTRA_REGION
 from dengis.etl.cells import Column
 from dengis.etl.copying import is_bulk
-from dengis.etl.kinds.kind import Kind, area_ids, days, fields, floats
+from dengis.etl.kinds.kind import Kind, area_ids, days, fields, floats, is_mine, own_unit
 from dengis.etl.sheet import Sheet
 from dengis.etl.staging import Merged, Target
 from dengis.etl.table import row_list
@@ -59,20 +59,27 @@ def _store(conn: Connection, sheet: Sheet, load_id: int) -> Merged:
         sheet.warn(unclear & ~placed, "several areas have this name, so it is in none; add a parent column", "area")
 
     columns = {"case_id": ids, **columns}
+    unit = own_unit(conn)
+    if sheet.options.unit:
+        columns["unit_id"] = cells.column(pa.repeat(_unit_id(conn, sheet.options.unit), len(sheet)))
     had_cases = value(conn, "SELECT EXISTS (SELECT FROM core.cases)")
     by_point = has_shapes and "geom" in columns
-    if not (had_cases or by_point) and is_bulk(conn, "core.cases", len(sheet)):
+    if not (had_cases or by_point or unit) and is_bulk(conn, "core.cases", len(sheet)):
         area = columns.get("reported_area_id", pa.nulls(len(sheet), pa.int32())).fill_null(EXTRA_REGION)
         merged = staging.fill(conn, sheet, load_id, _TARGET, columns | {"area_id": area})
     else:
         staged = staging.stage(conn, sheet, _TARGET, columns)
+        if unit:
+            foreign = f"case_id IN (SELECT case_id FROM core.cases WHERE NOT {is_mine('unit_id', 'area_id')})"
+            staging.set_aside_staged(conn, sheet, foreign, "another unit has a case with this case_id", "case_id")
         if had_cases:
             _check_against_stored(conn, sheet, staged)
             staging.keep_found_points(conn, _TARGET, staged)
         area = "(SELECT * FROM core.find_area(s.geom)), " * by_point + "s.reported_area_id, " * (
             "reported_area_id" in staged
         )
-        merged = staging.merge(conn, load_id, replace(_TARGET, computed={"area_id": f"coalesce({area}0)"}), staged)
+        computed = {"area_id": f"coalesce({area}0)"} | ({"unit_id": str(unit)} if unit else {})
+        merged = staging.merge(conn, load_id, replace(_TARGET, computed=computed), staged)
 
     if made_up:
         sheet.notes.append("Rows without an id are told apart by their content: a changed row would be a new case.")
@@ -82,10 +89,17 @@ def _store(conn: Connection, sheet: Sheet, load_id: int) -> Merged:
         sheet.notes.append(f"Discarded, so stored but not counted: {discarded:,}.")
     if pointless := (sheet.kept & ~cells.present(columns.get("geom", cells.blank(len(sheet))))).sum():
         sheet.notes.append(f"Without coordinates, kept and counted: {pointless:,}.")
-    if had_cases and merged.added:
+    if had_cases and merged.added and not unit:  # a unit must not learn who is on another's list
         earliest = pc.min(pc.coalesce(*(columns[name] for name in _DATES if name in columns))).as_py()
         _report_duplicates(conn, sheet, load_id, earliest)
     return merged
+
+
+def _unit_id(conn: Connection, name: str) -> int:
+    found: int | None = value(conn, "SELECT id FROM core.units WHERE name = %s", [name])
+    if found is None:
+        raise DengisError(f"there is no unit {name!r}; `dengis unit list` shows them")
+    return found
 
 
 def _read(conn: Connection, sheet: Sheet) -> dict[str, Column]:

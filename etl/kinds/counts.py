@@ -11,7 +11,7 @@ from dengis.db.connection import Connection
 from dengis.errors import DengisError
 from dengis.etl import cells, dates, periods, staging, vocabulary
 from dengis.etl.cells import Column
-from dengis.etl.kinds.kind import Kind, area_ids, days, fields, floats, no_refresh
+from dengis.etl.kinds.kind import Kind, area_ids, days, fields, floats, no_refresh, own_unit
 from dengis.etl.sheet import Sheet
 from dengis.etl.staging import Merged, Target
 from dengis.etl.weather.variables import DAILY
@@ -98,7 +98,11 @@ def _store(conn: Connection, sheet: Sheet, load_id: int) -> Merged:
     key = {"area_id": areas, "period": cells.column(np.where(is_month, "month", "week")), "start_date": days(starts)}
     sheet.one_row_each(cells.joined(list(key.values())), columns, "area and period")
     sheet.as_read["area"] = sheet.text("area")
-    return staging.merge(conn, load_id, _TARGET, staging.stage(conn, sheet, _TARGET, key | columns))
+    staged = staging.stage(conn, sheet, _TARGET, key | columns)
+    if own_unit(conn):
+        foreign = "area_id <> ALL ((SELECT core.my_areas())::integer[])"
+        staging.set_aside_staged(conn, sheet, foreign, "your unit does not look after this area", "area")
+    return staging.merge(conn, load_id, _TARGET, staged)
 
 
 def _periods(conn: Connection, sheet: Sheet) -> tuple[NDArray[np.bool_], NDArray[np.datetime64]]:

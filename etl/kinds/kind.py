@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dengis.db.connection import Connection
+from dengis.db.connection import Connection, value
 from dengis.etl import cells
 from dengis.etl.area_names import Directory, Name
 from dengis.etl.cells import Column
@@ -56,6 +56,17 @@ def slots(sheet: Sheet, within: list[Column], label: Column) -> Column:
     """A key for rows that have no id: their label, numbered among the kept rows that share it and `within`."""
     groups = np.where(sheet.kept, cells.codes(cells.joined([*within, label])), -1)
     return pc.binary_join_element_wise(label, cells.column(cells.occurrences(groups), pa.int64()).cast(cells.TEXT), "#")
+
+
+def own_unit(conn: Connection) -> int | None:
+    """The unit of the account that is uploading, if it is in one."""
+    unit: int | None = value(conn, "SELECT unit_id FROM core.caller()")
+    return unit
+
+
+def is_mine(unit: str, area: str) -> str:
+    """SQL that is true if the uploader may see a row with this unit and area."""
+    return f"core.is_mine({unit}, {area}, (SELECT core.my_units()), (SELECT core.my_areas()))"
 
 
 def area_ids(

@@ -1,0 +1,57 @@
+-- Row-level security. dengis_unit reads what its account's unit may; dengis_staff reads everything.
+-- Staff's policy is a bare `true`, since with any other PostgreSQL would not use a spatial index.
+DO $$
+DECLARE
+    units CONSTANT text := '(SELECT core.my_units())::integer[]';
+    areas CONSTANT text := '(SELECT core.my_areas())::integer[]';
+    of_my_case CONSTANT text := 'EXISTS (SELECT FROM core.cases c WHERE c.case_id = %I.case_id)';
+    result CONSTANT text := format('0 = ANY (%s) OR unit_ids <@ %s OR area_id = ANY (%s)', units, units, areas);
+    each record;
+BEGIN
+    FOR each IN SELECT * FROM (VALUES
+        ('core.cases', format('core.is_mine(unit_id, area_id, %s, %s)', units, areas), true),
+        ('core.patients', format(of_my_case, 'patients'), true),
+        ('core.visits', format(of_my_case, 'visits'), true),
+        ('core.actions', format('core.is_mine(unit_id, core.area_at(geom), %s, %s)', units, areas), false),
+        ('core.places', 'false', false),
+        ('analysis.hotspots', result, false),
+        ('analysis.targets', result, false),
+        ('analysis.sources', result, false),
+        ('analysis.scan', result, false),
+        ('analysis.clusters', result, false),
+        ('analysis.infection_places', format(of_my_case, 'infection_places'), false),
+        ('analysis.routes', 'stops = (SELECT count(*) FROM analysis.stops s JOIN analysis.targets t ON t.id = s.target_id'
+            ' WHERE (s.run_id, s.crew) = (routes.run_id, routes.crew))', false)
+    ) AS rules (relation, test, is_encoded) LOOP
+        EXECUTE format($rules$
+            ALTER TABLE %1$s ENABLE ROW LEVEL SECURITY;
+            DROP POLICY IF EXISTS units ON %1$s;
+            DROP POLICY IF EXISTS encoders ON %1$s;
+            DROP POLICY IF EXISTS staff ON %1$s;
+            DROP POLICY IF EXISTS loaders ON %1$s;
+            CREATE POLICY units ON %1$s FOR SELECT TO dengis_unit USING (%2$s);
+            CREATE POLICY staff ON %1$s FOR SELECT TO dengis_staff USING (true);
+            CREATE POLICY loaders ON %1$s TO dengis_loader USING (true)$rules$, each.relation, each.test);
+        IF each.is_encoded THEN
+            EXECUTE format('CREATE POLICY encoders ON %s TO dengis_encoder USING (%s)', each.relation, each.test);
+        END IF;
+    END LOOP;
+END $$;
+
+-- A view reads as its owner, whom no policy binds, unless it is told otherwise. So each of dengis's own that reads
+-- a guarded table is told here, and a new one cannot be forgotten. A security barrier has a rule of its own.
+DO $$
+DECLARE view regclass;
+BEGIN
+    FOR view IN
+        SELECT DISTINCT v.oid FROM pg_class v
+        JOIN pg_rewrite r ON r.ev_class = v.oid
+        JOIN pg_depend d ON (d.classid, d.objid) = ('pg_rewrite'::regclass, r.oid)
+        JOIN pg_class t ON t.oid = d.refobjid AND t.relrowsecurity
+        WHERE v.relkind = 'v' AND v.reloptions IS NULL AND (
+            v.relnamespace IN ('core'::regnamespace, 'analysis'::regnamespace)
+            OR v.oid IN (SELECT name::regclass FROM pg_temp.described))
+    LOOP
+        EXECUTE format('ALTER VIEW %s SET (security_invoker)', view);
+    END LOOP;
+END $$;
