@@ -1,6 +1,7 @@
 # The one list of what `dengis serve` publishes. Each collection is the `gis` view of the same name.
 # Only a collection marked `access: public` is shown to anonymous callers, and the database must agree:
-# their queries run as the role dengis_public. server.url and the extents are filled in for each request.
+# their queries run as the role dengis_public. `access: staff` marks one with no personal data. Any other is taken
+# to hold some, and reading it is audited. server.url and the extents are filled in for each request.
 
 server:
   url: http://localhost:8000/ogc
@@ -29,10 +30,12 @@ shared:
     keywords: [dengue]
   - &features
     type: feature
-    name: dengis.api.features.ViewFeatures
+    crs: [http://www.opengis.net/def/crs/OGC/1.3/CRS84, http://www.opengis.net/def/crs/EPSG/0/4326,
+      http://www.opengis.net/def/crs/EPSG/0/3857]
+    name: dengis.api.ogc.features.ViewFeatures
   - &tiles
     type: tile
-    name: dengis.api.tiles.ViewTiles
+    name: dengis.api.ogc.tiles.ViewTiles
     options: {zoom: {min: 0, max: 22}}
     format: {name: mvt, mimetype: application/vnd.mapbox-vector-tile}
 
@@ -64,8 +67,34 @@ resources:
       - {<<: *features, data: cells, time_field: start_date, end_field: end_date}
       - {<<: *tiles, data: cells}
 
+  deaths:
+    <<: *collection
+    access: public
+    title: Deaths by region and year
+    description: Rounded down, and only where outcomes are reported.
+    providers:
+      - {<<: *features, data: deaths}
+
+  alert_levels:
+    <<: *collection
+    access: public
+    title: Alert levels
+    description: Each area's level, without the counts behind it.
+    providers:
+      - {<<: *features, data: alert_levels, time_field: as_of}
+      - {<<: *tiles, data: alert_levels}
+
+  outlook:
+    <<: *collection
+    access: public
+    title: Outlook
+    description: The forecasts, rounded down as counts are.
+    providers:
+      - {<<: *features, data: outlook, time_field: start_date}
+
   alerts:
     <<: *collection
+    access: staff
     title: Alerts
     description: Each area's level, with its reason.
     providers:
@@ -74,6 +103,7 @@ resources:
 
   forecasts:
     <<: *collection
+    access: staff
     title: Forecasts
     description: Cases expected in each area, 1 to 12 weeks ahead.
     providers:
@@ -81,6 +111,7 @@ resources:
 
   nowcasts:
     <<: *collection
+    access: staff
     title: Nowcasts
     description: The last weeks' cases, corrected for late reports.
     providers:
@@ -190,6 +221,7 @@ resources:
 
   surveys:
     <<: *collection
+    access: staff
     title: Larval surveys
     description: Each survey with its house, container, Breteau and ovitrap indices.
     providers:
@@ -197,6 +229,7 @@ resources:
 
   larvae:
     <<: *collection
+    access: staff
     title: Larval indices by day
     description: By area, drawn through the monthly indices.
     providers:
@@ -209,3 +242,24 @@ resources:
     providers:
       - {<<: *features, data: actions, time_field: date}
       - {<<: *tiles, data: actions, columns: [id, date, action, radius_m, simulated]}
+
+  roads:
+    <<: *collection
+    access: staff
+    title: Roads
+    description: The roads that crews are routed on.
+    providers:
+      - {<<: *features, data: roads}
+      - {<<: *tiles, data: roads}
+
+  weather:
+    <<: *collection
+    access: staff
+    title: Weather
+    description: Daily rasters, at a position, over an area, or as a coverage.
+    providers:
+      - {type: edr, name: dengis.api.ogc.weather.WeatherQueries, data: rasters}
+      - type: coverage
+        name: dengis.api.ogc.weather.WeatherCoverage
+        data: rasters
+        format: {name: GTiff, mimetype: image/tiff; application=geotiff}

@@ -11,7 +11,7 @@ from psycopg.types.json import Jsonb
 
 from dengis import __version__
 from dengis.db.connection import Connection, Lock, copy_rows, holding, value
-from dengis.errors import DengisError
+from dengis.errors import DengisError, cause
 
 log = logging.getLogger(__name__)
 
@@ -108,8 +108,7 @@ def execute(conn: Connection, job: Job, as_of: date, settings: Any, request: int
                 conn.execute(finish, ["done", outcome.cases_used, outcome.message, run_id])
         except BaseException as error:
             if not conn.closed:
-                # The first line only: the rest of a database error can quote a row.
-                conn.execute(finish, ["failed", None, str(error).partition("\n")[0] or type(error).__name__, run_id])
+                conn.execute(finish, ["failed", None, cause(error), run_id])
             raise
     log.info("%s as of %s: %s", job.name, as_of, outcome.message)
     return run_id

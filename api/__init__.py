@@ -1,3 +1,3 @@
-"""Private: the OGC API and who may read it."""
+"""Private: what leaves dengis (the OGC API, the web pages, QGIS projects, notices) and who may have it."""
 
 __all__: list[str] = []

@@ -1,10 +1,10 @@
-"""The latest plan as GPX, and as a page to print for each crew."""
+"""A plan as GPX, and as a page to print for each crew."""
 
-import json
 import math
 from typing import Any
 from xml.etree import ElementTree
 
+import shapely
 from jinja2 import Environment, PackageLoader
 
 from dengis.db.connection import Connection
@@ -12,20 +12,25 @@ from dengis.db.connection import Connection
 _MAP_SIZE = (640, 330)
 
 
-def _crews(conn: Connection) -> tuple[list[dict[str, Any]], list[Any]]:
-    stops = conn.execute("SELECT * FROM gis.stops ORDER BY crew, stop, rank").fetchall()
+def stored(conn: Connection) -> tuple[list[Any], list[Any]]:
+    """The latest plan's stops and routes."""
+    routes = "SELECT crew, length_m, by_road, simulated, ST_AsEWKT(geom) AS geom FROM gis.routes ORDER BY crew"
+    return conn.execute("SELECT * FROM gis.stops ORDER BY rank").fetchall(), conn.execute(routes).fetchall()
+
+
+def _crews(stops: list[Any], routes: list[Any]) -> tuple[list[dict[str, Any]], list[Any]]:
     crews = [
         {
             "route": route,
-            "line": json.loads(route.line)["coordinates"],
-            "stops": [each for each in stops if each.crew == route.crew],
+            "line": list(shapely.from_wkt(route.geom.partition(";")[2]).coords),
+            "stops": sorted((each for each in stops if each.crew == route.crew), key=lambda each: each.stop),
         }
-        for route in conn.execute("SELECT *, ST_AsGeoJSON(geom, 7) AS line FROM gis.routes ORDER BY crew").fetchall()
+        for route in routes
     ]
-    return crews, [each for each in stops if not each.reachable]
+    return crews, [each for each in stops if not each.crew]
 
 
-def gpx(conn: Connection) -> bytes:
+def gpx(stops: list[Any], routes: list[Any]) -> bytes:
     """No address goes in: these files end up on phones."""
     root = ElementTree.Element("gpx", version="1.1", creator="dengis", xmlns="http://www.topografix.com/GPX/1/1")
 
@@ -35,9 +40,9 @@ def gpx(conn: Connection) -> bytes:
             ElementTree.SubElement(element, "name").text = name
         return element
 
-    crews, unreachable = _crews(conn)
+    crews, unreachable = _crews(stops, routes)
     for stop in [each for crew in crews for each in crew["stops"]] + unreachable:
-        name = f"Crew {stop.crew} stop {stop.stop}" if stop.reachable else f"No road: target {stop.rank}"
+        name = f"Crew {stop.crew} stop {stop.stop}" if stop.crew else f"No road: target {stop.rank}"
         add(root, "wpt", "Simulated: " * stop.simulated + name, (stop.lon, stop.lat))
     for crew in crews:
         segment = add(
@@ -48,10 +53,15 @@ def gpx(conn: Connection) -> bytes:
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)
 
 
-def page(conn: Connection) -> str:
-    crews, unreachable = _crews(conn)
-    template = Environment(loader=PackageLoader("dengis.api"), autoescape=True).get_template("crew_sheets.html")
-    return template.render(crews=[crew | _sketch(crew) for crew in crews], unreachable=unreachable, size=_MAP_SIZE)
+def contents(stops: list[Any], routes: list[Any]) -> dict[str, Any]:
+    crews, unreachable = _crews(stops, routes)
+    return {"crews": [crew | _sketch(crew) for crew in crews], "unreachable": unreachable, "size": _MAP_SIZE}
+
+
+def page(stops: list[Any], routes: list[Any]) -> str:
+    templates: Any = Environment(loader=PackageLoader("dengis.api"), autoescape=True, extensions=["jinja2.ext.i18n"])
+    templates.install_null_translations(newstyle=True)
+    return str(templates.get_template("crew_sheets.html").render(contents(stops, routes)))
 
 
 def _sketch(crew: dict[str, Any]) -> dict[str, Any]:

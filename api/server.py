@@ -5,10 +5,12 @@ import logging
 import signal
 import socket
 import sys
+from typing import Any
 
 import waitress
 
-from dengis.api.app import create_app
+from dengis import settings
+from dengis.api.app import LARGEST_UPLOAD, Jobs, create_app
 from dengis.api.store import THREADS
 from dengis.errors import DengisError
 
@@ -18,7 +20,7 @@ log = logging.getLogger(__name__)
 class Server:
     """Listens as soon as it is made, so its address is right and a taken port is known at once."""
 
-    def __init__(self, url: str, host: str, port: int) -> None:
+    def __init__(self, url: str, host: str, port: int, jobs: Jobs) -> None:
         try:
             listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:
@@ -28,9 +30,13 @@ class Server:
             log.warning("This is plain HTTP: logins and addresses cross the network unencrypted. Put TLS in front.")
         self.address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a map asks for many tiles at once
-        self._app = create_app(url)
+        self._app = create_app(url, jobs)
+        options: dict[str, Any] = {"threads": THREADS, "ident": "dengis", "max_request_body_size": LARGEST_UPLOAD}
+        options["outbuf_overflow"] = 2**26  # or a large page of patients would pass through a temporary file
+        if proxy := settings.trusted_proxy():
+            options |= {"trusted_proxy": proxy, "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto"}
         self._server = waitress.create_server(
-            self._app, sockets=[listener], threads=THREADS, ident="dengis", max_request_body_size=2**20
+            self._app, sockets=[listener], **options
         )
 
     def run(self) -> None:
@@ -38,4 +44,4 @@ class Server:
         try:
             self._server.run()
         finally:
-            self._app.extensions["dengis"].pool.close()
+            self._app.extensions["dengis"].close()

@@ -1,31 +1,57 @@
-"""The server's pool of connections, and the role that the current request reads as."""
+"""The server's connections, each with no more rights than the current request's caller has."""
 
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from flask import current_app, g
-from psycopg_pool import ConnectionPool
+from psycopg_pool import ConnectionPool, PoolTimeout
 
-from dengis.db import tables
+from dengis import settings
+from dengis.db import styles, tables
 from dengis.db.connection import OPTIONS, Connection
 
 THREADS = 8
+_REPLICA_RETRY_S = 10
+_SAME_READ_S = 60
 
 
 class Store:
     def __init__(self, url: str) -> None:
-        self.layers = tables.layers(url)
-        self.pool: ConnectionPool[Connection] = ConnectionPool(
-            url,
-            # A prepared statement would keep one plan for a street's bbox and a country's.
-            kwargs={**OPTIONS, "prepare_threshold": None},
-            min_size=1,
-            max_size=THREADS,
-            timeout=10,
-            configure=_configure,
-            check=ConnectionPool.check_connection,
-            open=True,
-        )
+        self.url, self.layers = url, tables.layers(url)
+        self.pool = _pool(url)
+        self.replica = _pool(replica) if (replica := settings.replica_url()) else None
+        self.replica_failed_at = -float("inf")
+        self.audited: dict[tuple[int, str], float] = {}
+        with self.pool.connection() as conn:
+            self.styles = styles.read(conn)
+
+    def close(self) -> None:
+        for pool in filter(None, (self.pool, self.replica)):
+            pool.close()
+
+
+def _pool(url: str) -> ConnectionPool[Connection]:
+    def check(conn: Connection) -> None:
+        try:
+            ConnectionPool.check_connection(conn)
+        except Exception:
+            pool.check()  # after a restart all are dead, and the pool would pause longer for each
+            raise
+
+    pool: ConnectionPool[Connection] = ConnectionPool(
+        url,
+        # A prepared statement would keep one plan for a street's bbox and a country's.
+        kwargs={**OPTIONS, "prepare_threshold": None},
+        min_size=1,
+        max_size=THREADS,
+        timeout=5,
+        reconnect_timeout=5,  # its pauses double, so a long try would outlast the outage
+        configure=_configure,
+        check=check,
+        open=True,
+    )
+    return pool
 
 
 def _configure(conn: Connection) -> None:
@@ -38,9 +64,44 @@ def store() -> Store:
 
 
 @contextmanager
-def reading() -> Iterator[Connection]:
-    """One read-only snapshot, with no more rights than the caller has."""
-    with store().pool.connection() as conn, conn.transaction():
-        role = "dengis_staff" if g.get("staff") else "dengis_public"
-        conn.execute(f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL ROLE {role}")
-        yield conn
+def _as(role: str, mode: str, from_replica: bool = False) -> Iterator[Connection]:
+    own, account = store(), g.caller.id if g.get("caller") else 0
+    with ExitStack() as stack:
+        conn = None
+        if from_replica and own.replica and time.monotonic() > own.replica_failed_at + _REPLICA_RETRY_S:
+            try:
+                conn = stack.enter_context(own.replica.connection(timeout=2))
+            except PoolTimeout:
+                own.replica_failed_at = time.monotonic()
+        conn = conn or stack.enter_context(own.pool.connection())
+        with conn.transaction():
+            conn.execute(f"SET TRANSACTION {mode}; SET LOCAL dengis.account = {account:d}; SET LOCAL ROLE {role}")
+            yield conn
+
+
+def reading(public: bool = False, from_replica: bool = False) -> AbstractContextManager[Connection]:
+    caller = None if public else g.get("caller")
+    role = "public" if caller is None else "staff" if caller.unit_id is None else "unit"
+    return _as(f"dengis_{role}", "ISOLATION LEVEL REPEATABLE READ, READ ONLY", from_replica)
+
+
+def encoding() -> AbstractContextManager[Connection]:
+    """For the case form: it may read names and write cases, and row-level security keeps it to the caller's units."""
+    return _as("dengis_encoder", "READ WRITE")
+
+
+def administering() -> AbstractContextManager[Connection]:
+    """No policy binds this one. What uses it asks core.my_units() itself."""
+    return _as("NONE", "READ WRITE")
+
+
+def audit_read(subject: str, case_id: str | None = None) -> None:
+    """A map reads a layer many times a second, so the same read counts once a minute."""
+    audited, key, now = store().audited, (g.caller.id, f"{subject} {case_id}"), time.monotonic()
+    if now - audited.get(key, -_SAME_READ_S) < _SAME_READ_S:
+        return
+    with administering() as conn:
+        conn.execute("CALL core.audit('read', %s, %s)", [subject, case_id])
+    if len(audited) > 10_000:
+        audited.clear()
+    audited[key] = now

@@ -42,6 +42,8 @@ class Lock(IntEnum):
     GEOCODER = schema.LOCK + 3
     WEATHER = schema.LOCK + 4
     NOTICES = schema.LOCK + 5
+    # The first half of a two-part key, whose second is a request's id.
+    REQUEST = schema.LOCK >> 8
 
 
 def ready_url(upgrade: bool = False) -> str:
@@ -111,7 +113,12 @@ def names(columns: Iterable[str], table: str | None = None) -> sql.Composed:
 
 
 def copy_rows(conn: Connection, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(*table.split(".")), names(columns))
-    with conn.cursor().copy(statement) as copy:
+    target, listed = sql.Identifier(*table.split(".")), names(columns)
+    if value(conn, "SELECT row_security_active(%s)", [table]):  # COPY refuses such a table
+        conn.execute(sql.SQL("CREATE TEMP TABLE copied AS SELECT {} FROM {} LIMIT 0").format(listed, target))
+        copy_rows(conn, "pg_temp.copied", columns, rows)
+        conn.execute(sql.SQL("INSERT INTO {} ({}) TABLE pg_temp.copied; DROP TABLE pg_temp.copied").format(target, listed))
+        return
+    with conn.cursor().copy(sql.SQL("COPY {} ({}) FROM STDIN").format(target, listed)) as copy:
         for values in rows:
             copy.write_row(values)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import psycopg
 
-from dengis.db import roles
+from dengis.db import roles, styles
 from dengis.db.binaries import EXTENSIONS, OLDEST
 from dengis.errors import DengisError
 
@@ -47,6 +47,7 @@ def upgrade(url: str) -> None:
         conn.execute("SELECT set_config('search_path', current_setting('search_path') || ', pg_temp', true)")
         for path in _FUNCTIONS:
             conn.execute(path.read_text(encoding="utf-8"))
+        styles.store(conn)
         conn.execute("UPDATE core.build SET revision = %s, functions = %s", [_REVISIONS[-1], _digest()])
 
 

@@ -52,7 +52,7 @@ def show(serve: bool, port: int | None) -> None:
             _load(conn)
             jobs.run(conn, [], AS_OF, _QUICK)
             conn.execute("DELETE FROM auth.accounts WHERE name = %s", [_LOGIN])
-            accounts.add(conn, _LOGIN, password)
+            accounts.add(conn, _LOGIN, password, "administrator")
             _print_top(conn)
             for each in conn.execute(_FIRST_TARGETS):
                 click.echo(
@@ -108,8 +108,8 @@ def _print_top(conn: Connection) -> None:
 
 def _server(url: str, port: int | None) -> Server:
     try:
-        return Server(url, "127.0.0.1", 8000 if port is None else port)
+        return jobs.server(url, "127.0.0.1", 8000 if port is None else port)
     except DengisError:
         if port is not None:
             raise
-        return Server(url, "127.0.0.1", 0)
+        return jobs.server(url, "127.0.0.1", 0)

@@ -1,2 +1,8 @@
 class DengisError(Exception):
     """Something the user can put right. The message is shown without a traceback."""
+
+
+def cause(error: BaseException) -> str:
+    """What may be stored and logged of a failure. Past its first line, a database error can quote a row."""
+    text = str(error).partition("\n")[0]
+    return text if isinstance(error, DengisError) else f"{type(error).__name__}: {text}".removesuffix(": ")

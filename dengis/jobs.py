@@ -7,10 +7,11 @@ from datetime import date
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dengis.errors import DengisError
+from dengis.errors import DengisError, cause
 
 if TYPE_CHECKING:
     from dengis.analytics.job import Job
+    from dengis.api.server import Server
     from dengis.db.connection import Connection
 
 # Each job's module under dengis.analytics, which defines JOB. A job stands after those that it needs.
@@ -44,23 +45,67 @@ def configure(plan: Sequence["Job"], given: Mapping[str, str]) -> list[Any]:
     return [each.configure(given) for each in plan]
 
 
-def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[str, str]) -> None:
-    """Runs the named jobs and what they need or, with no names, all that the data allows."""
-    from dengis.analytics.job import execute
-
+def plan(names: Sequence[str], given: Mapping[str, str]) -> list[tuple["Job", Any]]:
+    """The named jobs and what they need or, with no names, all; each with its settings."""
     wanted = set(names or JOBS)
     for name in [*names, *reversed(JOBS)]:
         if name in wanted:
             wanted.update(job(name).needs)
-    plan = [job(name) for name in JOBS if name in wanted]
-    ran = 0
-    for each, settings in zip(plan, configure(plan, given), strict=True):
+    chosen = [job(name) for name in JOBS if name in wanted]
+    return list(zip(chosen, configure(chosen, given), strict=True))
+
+
+def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[str, str], request: int | None = None) -> None:
+    """Runs what the data allows of the plan. A job that fails stops only those that need it."""
+    from dengis.analytics.job import execute
+    from dengis.db.connection import Lock, holding
+
+    possible = []
+    for each, settings in plan(names, given):
         if each.is_possible(conn):
-            execute(conn, each, as_of, settings)
-            ran += 1
+            possible.append((each, settings))
         elif each.name in names:
             raise DengisError(f"{each.name} has nothing to work on: {each.otherwise}")
         else:
             log.info("%s is skipped: %s", each.name, each.otherwise)
-    if not ran:
+    if not possible:
         raise DengisError("there is nothing to run on yet: start with `dengis load cases FILE`")
+    failed: dict[str, Exception] = {}
+    with holding(conn, Lock.RUN):
+        if request:
+            begun = "UPDATE analysis.requests SET status = 'running', planned = %s WHERE id = %s"
+            conn.execute(begun, [[each.name for each, _ in possible], request])
+        for each, settings in possible:
+            if failed.keys().isdisjoint(each.needs):
+                try:
+                    execute(conn, each, as_of, settings, request)
+                except Exception as error:
+                    if conn.closed:
+                        raise
+                    failed[each.name] = error
+    if failed:
+        raise DengisError("\n".join(f"{name} failed: {cause(error)}" for name, error in failed.items()))
+
+
+def run_request(conn: "Connection", request: int) -> None:
+    """Carries out what a page or the OGC API asked for."""
+    from dengis.db.connection import Lock, row
+
+    conn.execute("SELECT pg_advisory_lock(%s::integer, %s::integer)", [int(Lock.REQUEST), request])
+    asked = row(conn, "SELECT * FROM analysis.requests WHERE id = %s AND status = 'accepted'", [request])
+    if asked is None:
+        raise DengisError(f"no request {request} is waiting")
+    finish = "UPDATE analysis.requests SET status = %s, message = %s, finished_at = now() WHERE id = %s"
+    try:
+        run(conn, asked.jobs, asked.as_of, asked.settings, request)
+    except DengisError as error:
+        conn.execute(finish, ["failed", str(error), request])
+        raise
+    conn.execute(finish, ["successful", None, request])
+
+
+def server(url: str, host: str, port: int) -> "Server":
+    from dengis.api.app import Jobs
+    from dengis.api.server import Server
+
+    return Server(url, host, port, Jobs(list(JOBS), job, plan))

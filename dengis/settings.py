@@ -52,3 +52,26 @@ def mail_to() -> str | None:
 
 def mail_from() -> str:
     return os.environ.get("DENGIS_MAIL_FROM") or (mail_to() or "").partition(",")[0]
+
+
+def replica_url() -> str | None:
+    """A standby for the OGC API to read from."""
+    return os.environ.get("DENGIS_REPLICA_URL") or None
+
+
+def trusted_proxy() -> str | None:
+    """The address whose X-Forwarded-For and X-Forwarded-Proto are believed, or * for any."""
+    return os.environ.get("DENGIS_TRUSTED_PROXY") or None
+
+
+def cors_origins() -> list[str]:
+    return [each.strip().rstrip("/") for each in os.environ.get("DENGIS_CORS_ORIGINS", "").split(",") if each.strip()]
+
+
+def basemap_url() -> str | None:
+    """Raster tiles, with {z}, {x} and {y}."""
+    return os.environ.get("DENGIS_BASEMAP_URL") or None
+
+
+def basemap_credit() -> str:
+    return os.environ.get("DENGIS_BASEMAP_CREDIT", "")

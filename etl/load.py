@@ -47,10 +47,10 @@ def kind_of(name: str) -> Kind:
 
 
 def load(
-    conn: Connection, name: str, path: Path, options: Options | None = None, dry_run: bool = False
+    conn: Connection, name: str, path: Path, options: Options | None = None, dry_run: bool = False, trusted: bool = True
 ) -> list[Loaded]:
     kind, options = kind_of(name), options or Options()
-    sheets = _sheets(kind, files.read(path, options.encoding), options)
+    sheets = _sheets(kind, files.read(path, options.encoding, trusted), options)
     if not sheets:
         raise DengisError(f"{path.name} is empty")
     with holding(conn, Lock.LOAD):
@@ -63,6 +63,11 @@ def load(
         if not dry_run and sum(each.added for each in results) >= (1 if name == "areas" else _MANY):
             analyse(conn, kind.target.tables)
     return results
+
+
+def headers(path: Path, encoding: str | None, trusted: bool) -> list[list[str]]:
+    """Each sheet's columns, for a user to choose from when they could not be told."""
+    return [list(find_table(grid).columns) for grid in files.read(path, encoding, trusted)]
 
 
 def analyse(conn: Connection, tables: Iterable[str]) -> None:

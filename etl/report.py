@@ -17,24 +17,31 @@ from dengis.etl.writing import replacing, write_csv
 log = logging.getLogger(__name__)
 
 
+def _warnings(sheet: Sheet) -> list[Remark]:
+    return [Remark(at, w.text, w.fields) for w in sheet.warnings if (at := w.indices[sheet.kept[w.indices]]).size]
+
+
+def remarks(sheet: Sheet) -> list[str]:
+    """All that the user should know of how a sheet was read."""
+    lines = [f"The columns are those of {sheet.export['title']}."] if sheet.export else []
+    if renamed := [f"{name} as {field}" for field, name in sheet.mapping.items() if name != field]:
+        lines.append(f"Read {', '.join(renamed)}.")
+    if unmapped := sheet.unmapped():
+        lines.append(f"Not recognised, and kept as restricted extra data: {', '.join(unmapped)}.")
+    lines += sheet.notes + [f"Warning, {_summary(sheet, remark)}" for remark in _warnings(sheet)]
+    return lines + [f"Set aside, {_summary(sheet, remark)}" for remark in sheet.refusals]
+
+
 def report(loaded: Loaded, kind: str, set_aside_file: Path | None) -> None:
     """With no file, as in a dry run, nothing is written."""
     sheet = loaded.sheet
-    renamed = [f"{name} as {field}" for field, name in sheet.mapping.items() if name != field]
-    lines = [f"The columns are those of {sheet.export['title']}."] if sheet.export else []
-    lines += [f"Read {', '.join(renamed)}."] if renamed else []
-    if unmapped := sheet.unmapped():
-        lines.append(f"Not recognised, and kept as restricted extra data: {', '.join(unmapped)}.")
-    warnings = [Remark(at, w.text, w.fields) for w in sheet.warnings if (at := w.indices[sheet.kept[w.indices]]).size]
-    lines += sheet.notes
-    lines += [f"Warning, {_summary(sheet, remark)}" for remark in warnings]
-    lines += [f"Set aside, {_summary(sheet, remark)}" for remark in sheet.refusals]
+    lines, warnings = remarks(sheet), _warnings(sheet)
     if set_aside_file and sum(len(remark.indices) for remark in warnings) > 5:
         path = set_aside_file.with_name(f"{set_aside_file.stem}-warnings.csv")
-        _write(sheet, warnings, path)
+        write_rows(sheet, warnings, path)
         lines.append(f"Every warning is listed in {path}")
     if set_aside_file and sheet.refusals:
-        _write(sheet, sheet.refusals, set_aside_file)
+        write_rows(sheet, sheet.refusals, set_aside_file)
         command = shlex.join(["dengis", "load", kind, str(set_aside_file), *_flags(sheet)])
         lines += [f"The rows set aside are in {set_aside_file}", f"Mend them, then: {command}"]
     for line in lines:
@@ -70,7 +77,7 @@ def _summary(sheet: Sheet, remark: Remark) -> str:
     return f"{count}{row_list(sheet.table.rows[remark.indices])}: {remark.text}{example}."
 
 
-def _write(sheet: Sheet, remarks: list[Remark], path: Path) -> None:
+def write_rows(sheet: Sheet, remarks: list[Remark], path: Path) -> None:
     indices = np.concatenate([remark.indices for remark in remarks])
     reasons = [remark.text + values for remark in remarks for values in _values(sheet, remark, remark.indices.tolist())]
     order = np.argsort(indices, kind="stable")

@@ -27,6 +27,7 @@ ROOT = Path(__file__).parents[1]
 DENGIS = [sys.executable, "-P", "-m", "dengis"]
 GLOBE = Geod(ellps="WGS84")
 ORIGIN = (110.3, 1.5)
+PASSWORD = "correct horse battery"
 
 
 def offset(east=0.0, north=0.0, start=ORIGIN):
@@ -118,10 +119,13 @@ class Office:
         path = Path(re.search(r"rows set aside are in (.*)", said)[1])
         return path, list(csv.DictReader(io.StringIO(path.read_text(encoding="utf-8-sig"))))
 
+    def account(self, name, *flags):
+        self("user", "add", name, *flags, "--password-stdin", stdin=PASSWORD)
+
     @contextmanager
-    def serving(self):
+    def serving(self, **variables):
         command = [*DENGIS, "serve", "--port", "0"]
-        with subprocess.Popen(command, env=environment(**self.env), stderr=subprocess.PIPE, text=True) as server:
+        with subprocess.Popen(command, env=environment(**self.env, **variables), stderr=subprocess.PIPE, text=True) as server:
             try:
                 line = server.stderr.readline()
                 assert "Serving" in line, line + server.stderr.read()

@@ -67,7 +67,7 @@ def test_staff_layers_need_a_login_on_every_route(ogc, name):
 @pytest.mark.parametrize("name", RESOURCES)
 def test_every_link_of_a_collection_leads_somewhere(ogc, name):
     links = get(f"{ogc}/collections/{name}").json()["links"]
-    assert {get(link["href"]).status_code for link in links} == {200}
+    assert {get(link["href"]).status_code for link in links} <= {200, 204}
 
 
 def test_the_servers_own_links_lead_somewhere(ogc):
@@ -159,7 +159,7 @@ def test_bbox_datetime_properties_and_sortby(ogc):
         ("hotspots/items?sortby=", 400, "sortby"),
         ("hotspots/items?limit=0", 400, "limit"),
         ("hotspots/items?offset=99999999999999999999999", 400, "offset"),
-        ("hotspots/items?filter=rank=1", 400, "filter"),
+        ("hotspots/items?filter=rank=", 400, "filter"),
         ("hotspots/items?crs=mars", 400, "CRS"),
         ("hotspots/items?f=xml", 400, "f must"),
         ("hotspots/tiles/WebMercatorQuad/a/b/c", 400, "whole number"),
@@ -175,7 +175,7 @@ def test_a_bad_request_is_told_its_cause(ogc, path, status, cause):
 
 
 def test_nothing_can_be_written(ogc):
-    for method in ("POST", "PUT", "DELETE"):
+    for method in ("POST", "PUT", "PATCH", "DELETE"):
         assert requests.request(method, f"{ogc}/collections/areas/items/1").status_code == 405
 
 

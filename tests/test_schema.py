@@ -59,7 +59,11 @@ def test_each_role_reaches_only_its_own(module_office):
     for name in can("public"):
         assert module_office.value("SELECT obj_description(%s::regclass)", name).endswith(" Public.")
     assert {"gis.cases", "gis.hotspots"} <= can("staff") - can("public")
-    assert not {"core.patients", "core.replaced_rows", "auth.accounts"} & can("staff")
+    assert not {"core.replaced_rows", "auth.accounts", "auth.audit"} & can("staff")
+    assert module_office.rows(
+        "SELECT attname FROM pg_attribute WHERE attrelid = 'core.patients'::regclass AND attnum > 0"
+        " AND has_column_privilege('dengis_staff', attrelid, attnum, 'SELECT')"
+    ) == [("case_id",), ("address",)]
     assert not can("staff", "INSERT") | can("staff", "UPDATE")
     assert "core.patients" in can("loader", "INSERT") and "auth.accounts" not in can("loader")
     assert "auth.accounts" in can("admin", "INSERT")

@@ -14,11 +14,11 @@ from dengis.analytics.job import Job, Outcome, Run
 from dengis.analytics.places import plural
 from dengis.db.connection import Connection, frame
 
-_TARGETS = """
-SELECT id, region, rank, lon, lat, simulated, EXISTS (
+TARGETS = """
+SELECT *, EXISTS (
     SELECT FROM core.actions a
     WHERE a.date >= t.as_of AND ST_DWithin(a.geom::geography, t.geom::geography, t.radius_m)) AS done
-FROM gis.targets t ORDER BY rank, id
+FROM gis.targets t
 """
 
 
@@ -62,34 +62,38 @@ def rounds(conn: Connection, metres: NDArray, stops: list[int], crews: int) -> l
     return [_order(conn, metres, each) for each in sorted(shares, key=min)]
 
 
-def _work(run: Run) -> Outcome:
-    depot, targets = (run.settings.lon, run.settings.lat), frame(run.conn, _TARGETS)
-    away = np.linalg.norm(in_space(targets.lon, targets.lat) - in_space(*depot), axis=1)
-    region = targets.region[away.argmin()]
-    here = targets[targets.region == region]
-    waiting = here[~here.done].set_axis(range(1, (~here.done).sum() + 1))
-    ways = network(run.conn, np.array([depot, *zip(waiting.lon, waiting.lat, strict=True)]))
-    reachable = [n for n in waiting.index if np.isfinite(ways.metres[0, n])]
-
-    stops = pd.DataFrame({"target_id": waiting.id, "crew": None, "stop": None, "leg_m": None})
+def arrange(conn: Connection, targets: pd.DataFrame, depot: tuple[float, float], crews: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The targets with their crew, stop and leg_m, which are None where no road leads; and each crew's route."""
+    stops = targets.set_axis(range(1, len(targets) + 1)).assign(crew=None, stop=None, leg_m=None)
+    ways = network(conn, np.array([depot, *zip(stops.lon, stops.lat, strict=True)]))
+    reachable = [n for n in stops.index if np.isfinite(ways.metres[0, n])]
     routes = []
-    for crew, round_ in enumerate(rounds(run.conn, ways.metres, reachable, run.settings.crews), 1):
+    for crew, round_ in enumerate(rounds(conn, ways.metres, reachable, crews), 1):
         for number, (before, stop) in enumerate(zip([0, *round_], round_, strict=False), 1):
             stops.loc[stop, ["crew", "stop", "leg_m"]] = crew, number, round(ways.metres[before, stop])
         line = shapely.LineString(ways.path([0, *round_, 0]))
-        routes.append((crew, len(round_), round(_length(ways.metres, round_)), f"SRID=4326;{line.wkt}"))
-    run.write("stops", stops)
-    table = pd.DataFrame(routes, columns=["crew", "stops", "length_m", "geom"])
-    run.write("routes", table.assign(by_road=ways.by_road, simulated=here.simulated.any()))
+        routes.append((crew, len(round_), round(_length(ways.metres, round_)), ways.by_road, f"SRID=4326;{line.wkt}"))
+    table = pd.DataFrame(routes, columns=["crew", "stops", "length_m", "by_road", "geom"])
+    return stops, table.assign(simulated=targets.simulated.any())
 
-    message = f"{plural(len(reachable), 'stop')} in {region} for {plural(len(routes), 'crew')},"
-    message += f" {table.length_m.sum() / 1000:.1f} km in all"
+
+def _work(run: Run) -> Outcome:
+    depot, targets = (run.settings.lon, run.settings.lat), frame(run.conn, f"{TARGETS} ORDER BY rank, id")
+    away = np.linalg.norm(in_space(targets.lon, targets.lat) - in_space(*depot), axis=1)
+    region = targets.region[away.argmin()]
+    here = targets[targets.region == region]
+    stops, routes = arrange(run.conn, here[~here.done], depot, run.settings.crews)
+    run.write("stops", stops.assign(target_id=stops.id)[["target_id", "crew", "stop", "leg_m"]])
+    run.write("routes", routes)
+
+    message = f"{plural(routes.stops.sum(), 'stop')} in {region} for {plural(len(routes), 'crew')},"
+    message += f" {routes.length_m.sum() / 1000:.1f} km in all"
     message += (
         " by road."
-        if ways.by_road
+        if routes.by_road.all()
         else f" in straight lines, since no loaded road is within {LONGEST_WALK_M} m of the depot."
     )
-    if lost := waiting["rank"].drop(reachable).tolist():
+    if lost := stops["rank"][stops.crew.isna()].tolist():
         message += f" No road reaches the targets ranked {', '.join(map(str, lost))}."
     if here.done.any():
         message += f" Already treated, and left out: {here.done.sum()}."
@@ -99,5 +103,5 @@ def _work(run: Run) -> Outcome:
 
 
 JOB = Job(
-    "plan", Settings, _work, "SELECT EXISTS (SELECT FROM gis.targets)", "there are no targets: `dengis run targets`"
+    "plan", Settings, _work, "SELECT EXISTS (SELECT FROM gis.targets)", "there are no targets: `dengis run targets`", reads=("roads",)
 )

@@ -39,3 +39,9 @@ BEGIN
         EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', view, column_name, comments ->> column_name);
     END LOOP;
 END $$;
+
+-- How a view is drawn in QGIS and on the web; db/styles.py has the keys. A lower turn is drawn on top.
+CREATE OR REPLACE PROCEDURE core.style(layer text, turn integer, style jsonb) LANGUAGE sql AS $$
+    INSERT INTO core.styles VALUES (layer, turn, style)
+$$;
+DELETE FROM core.styles;

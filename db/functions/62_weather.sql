@@ -270,3 +270,6 @@ SELECT s.id, r.run_id, r.as_of, s.rast
 FROM analysis.suitability_tiles s JOIN analysis.latest_runs r ON r.run_id = s.run_id AND r.job = 'suitability';
 
 CALL core.describe('gis.suitability_raster', 'The same score as gis.suitability, cell by cell. For staff.', 'rast', 'The tile.');
+
+CALL core.style('suitability', 70, '{"group": "Environment", "by": "score", "colour": "#dde3e8", "only": ["level", 1],
+    "steps": [[0, "#f1f8e9"], [0.25, "#c5e1a5"], [0.5, "#7cb342"], [0.75, "#33691e"]]}');

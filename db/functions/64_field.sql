@@ -79,3 +79,7 @@ RETURNS date LANGUAGE sql STABLE STRICT PARALLEL SAFE AS $$
             THEN ST_DWithin(geom::geography, ST_Point(lon, lat, 4326)::geography, radius_m) END
 $$;
 COMMENT ON FUNCTION gis.last_treated IS 'The latest day, up to a date, on which an action''s circle covered this point.';
+
+CALL core.style('actions', 25, '{"group": "Field work", "colour": "#2b8a3e", "radius": "radius_m", "opacity": 0.3, "time": ["date"]}');
+CALL core.style('surveys', 32, '{"group": "Field work", "by": "house_index", "time": ["date"],
+    "steps": [[0, "#b2f2bb"], [5, "#ffd43b"], [20, "#e8590c"]]}');

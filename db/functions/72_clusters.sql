@@ -219,3 +219,9 @@ CALL core.describe('gis.scan', 'Circles with more recent cases than their own pa
     'expected', 'Cases expected if place and time were unrelated.',
     'p_value', 'Share of shuffles with a cluster as strong anywhere in the region.',
     'recurrence_days', 'Scanning daily, chance gives one as strong once in so many days.');
+
+CALL core.style('clusters', 40, '{"group": "Where to act", "by": "state", "opacity": 0.6, "classes": [
+    ["hotspot", "#862e9c"], ["uncontrolled", "#e64980"], ["controlled", "#fcc2d7"], ["active", "#e64980"],
+    ["red", "#c92a2a"], ["yellow", "#ffe066"], ["green", "#a6d9a0"], ["ended", "#ced4da"]]}');
+CALL core.style('scan', 22, '{"group": "Where to act", "by": "p_value", "colour": "#7048e8", "radius": "radius_m", "opacity": 0.35,
+    "steps": [[0, "#7048e8"], [0.05, "#e5dbff"]]}');

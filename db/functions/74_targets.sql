@@ -77,3 +77,13 @@ CALL core.describe('gis.routes', 'The latest plan: each crew''s round from the d
 CREATE OR REPLACE VIEW gis.roads AS SELECT id, name, geom FROM core.roads;
 
 CALL core.describe('gis.roads', 'The roads that crews are routed on. For staff.', 'name', 'Name of the road.');
+
+CALL core.style('targets', 10, '{"group": "Where to act", "shown": true, "colour": "#0b4f6c", "radius": "radius_m",
+    "opacity": 0.2, "label": "rank"}');
+CALL core.style('targets_history', 11, '{"group": "Earlier runs", "colour": "#0b4f6c", "radius": "radius_m",
+    "opacity": 0.2, "label": "rank", "time": ["as_of"]}');
+CALL core.style('sources', 5, '{"group": "Where to act", "by": "likely", "size": 12, "opacity": 0.9, "label": "rank",
+    "colour": "#7a3e00", "classes": [["true", "#f08c00"], ["false", "#fff3bf"]]}');
+CALL core.style('stops', 3, '{"group": "Field work", "colour": "#212529", "label": "stop"}');
+CALL core.style('routes', 4, '{"group": "Field work", "colour": "#1971c2", "label": "crew"}');
+CALL core.style('roads', 50, '{"group": "Background", "shown": true, "colour": "#adb5bd", "size": 3}');

@@ -136,3 +136,6 @@ CALL core.describe('gis.chap', 'The smallest areas'' series as CHAP''s CSV. For 
     'population', 'People in the area.',
     'rainfall', 'Rain, as loaded with the counts.',
     'mean_temperature', 'Mean temperature, as loaded with the counts.');
+
+CALL core.style('alerts', 60, '{"group": "Outlook", "by": "level", "colour": "#dde3e8",
+    "classes": [["green", "#a6d9a0"], ["yellow", "#ffe066"], ["orange", "#f59b42"], ["red", "#c92a2a"]]}');

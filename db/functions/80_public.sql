@@ -99,3 +99,20 @@ CALL core.describe('gis.outlook', 'The latest forecasts, rounded down to a multi
     'start_date', 'First day of the period that is forecast.',
     'horizon', 'Periods after the last one known.',
     'q05', '5% quantile.', 'q25', '25% quantile.', 'q50', 'Median.', 'q75', '75% quantile.', 'q95', '95% quantile.');
+
+CALL core.style('alert_levels', 61, '{"group": "Public", "by": "level", "colour": "#dde3e8",
+    "classes": [["green", "#a6d9a0"], ["yellow", "#ffe066"], ["orange", "#f59b42"], ["red", "#c92a2a"]]}');
+CALL core.style('cells', 55, '{"group": "Public", "by": "cases", "time": ["start_date", "end_date"],
+    "steps": [[5, "#d3e6f2"], [10, "#9cc7e3"], [25, "#5b9fce"], [50, "#2b74b3"], [100, "#0b3f80"]]}');
+CALL core.style('incidence', 65, '{"group": "Public", "by": "cases", "only": ["level", 1], "time": ["start_date", "end_date"],
+    "steps": [[5, "#d3e6f2"], [10, "#9cc7e3"], [25, "#5b9fce"], [50, "#2b74b3"], [100, "#0b3f80"]]}');
+CALL core.style('areas', 90, '{"group": "Background", "shown": true, "colour": "#fbfaf5", "opacity": 0.5, "label": "name"}');
+
+CREATE OR REPLACE FUNCTION gis.unlisted_areas() RETURNS integer[]
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
+    SELECT ARRAY(
+        SELECT a.id FROM core.areas a, analysis.latest_runs r
+        WHERE (a.placeholder OR a.id = 0) AND r.job = 'incidence'
+            AND EXISTS (SELECT FROM analysis.area_counts c WHERE (c.run_id, c.area_id) = (r.run_id, a.id)))
+$$;
+COMMENT ON FUNCTION gis.unlisted_areas IS 'Keys of the areas that have rows in gis.incidence but are not in gis.areas.';

@@ -32,7 +32,8 @@ def plan(crews: int, depot: tuple[float, float], out: Path | None) -> None:
         as_of = value(conn, "SELECT as_of FROM gis.targets LIMIT 1")
         execute(conn, JOB, as_of, Settings(crews, *depot))
         folder = out or Path(f"plan-{as_of}")
-        for name, content in (("routes.gpx", crew_sheets.gpx(conn)), ("sheets.html", crew_sheets.page(conn).encode())):
+        made = crew_sheets.stored(conn)
+        for name, content in (("routes.gpx", crew_sheets.gpx(*made)), ("sheets.html", crew_sheets.page(*made).encode())):
             with replacing(folder / name, make_folder=True) as draft:
                 draft.write_bytes(content)
             log.info("Wrote %s", folder / name)

@@ -13,12 +13,16 @@ from dengis.commands.options import DAY, POINT, SETTINGS
 @click.argument("names", metavar="[JOB]...", nargs=-1)
 @click.option("--as-of", type=DAY, help="Use only what was known by this date.  [default: today]")
 @SETTINGS
-def run(names: tuple[str, ...], as_of: date | None, given: dict[str, str]) -> None:
+@click.option("--request", type=int, hidden=True)
+def run(names: tuple[str, ...], as_of: date | None, given: dict[str, str], request: int | None) -> None:
     """Run the named jobs, or all that the data allows."""
     from dengis.db.connection import connect
 
     with connect() as conn:
-        jobs.run(conn, names, as_of or date.today(), given)
+        if request:
+            jobs.run_request(conn, request)
+        else:
+            jobs.run(conn, names, as_of or date.today(), given)
 
 
 @click.command()

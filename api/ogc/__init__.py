@@ -1,0 +1,3 @@
+"""Private: the OGC API."""
+
+__all__: list[str] = []

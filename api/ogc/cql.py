@@ -1,0 +1,120 @@
+"""A CQL2 filter, as text or JSON, turned into SQL. Only the operators listed here get through."""
+
+import json
+import math
+from datetime import date
+from itertools import accumulate
+from typing import Any
+
+import cql2
+import shapely
+from psycopg import sql
+from werkzeug.exceptions import BadRequest
+
+from dengis.api.ogc import conditions
+from dengis.api.ogc.conditions import Crs, typed
+from dengis.db.tables import Layer
+
+_LONGEST, _DEEPEST = 20_000, 8  # the parser's time grows steeply with nesting
+_COMPARISONS = {op: f"{{}} {op} {{}}" for op in ("=", "<>", "<", "<=", ">", ">=")}
+_COMPARISONS |= {"like": "{} LIKE {}", "between": "{} BETWEEN {} AND {}", "isnull": "{} IS NULL"}
+_SPATIAL = ("intersects", "disjoint", "within", "contains", "touches", "crosses", "overlaps", "equals")
+# Between days: the first's start and end, then the second's.
+_TEMPORAL = {
+    "t_after": "{0} > {3}",
+    "t_before": "{1} < {2}",
+    "t_equals": "{0} = {2} AND {1} = {3}",
+    "t_intersects": "{0} <= {3} AND {1} >= {2}",
+    "t_disjoint": "{0} > {3} OR {1} < {2}",
+    "t_during": "{0} > {2} AND {1} < {3}",
+    "t_contains": "{0} < {2} AND {1} > {3}",
+}
+
+
+def to_sql(text: str, language: str, layer: Layer, system: Crs) -> sql.Composable:
+    if language not in ("cql2-text", "cql2-json", "cql-text"):
+        raise BadRequest("filter-lang must be cql2-text or cql2-json")
+    if len(text) > _LONGEST or max(accumulate((char == "(") - (char == ")") for char in text), default=0) > _DEEPEST:
+        raise BadRequest(f"the filter is over {_LONGEST:,} characters long or {_DEEPEST} brackets deep")
+    try:
+        tree = json.loads(text) if language == "cql2-json" else cql2.parse_text(text).to_json()
+    except Exception as error:
+        raise BadRequest(f"the filter is not {language}: {error}") from None
+    try:
+        return _Translator(layer, system).test(tree)
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError, shapely.errors.ShapelyError):
+        raise BadRequest("the filter has an operator with the wrong arguments") from None
+
+
+class _Translator:
+    def __init__(self, layer: Layer, system: Crs) -> None:
+        self._layer, self._system = layer, system
+
+    def test(self, node: Any) -> sql.Composable:
+        if isinstance(node, bool) or "op" not in node:
+            return self._value(node, "boolean")
+        op, args = node["op"].lower(), node["args"]
+        if op in ("and", "or") and args:
+            made: sql.Composable = sql.SQL(f" {op} ").join(map(self.test, args))
+        elif op == "not":
+            [only] = args
+            made = sql.SQL("NOT {}").format(self.test(only))
+        elif op == "in":
+            first, *rest = self._values([args[0], *args[1]])
+            made = sql.SQL("{} = ANY (ARRAY[{}])").format(first, sql.SQL(", ").join(rest))
+        elif op == "isnull" and args in ([{"property": "geom"}], [{"property": "geometry"}]):
+            made = sql.SQL("{} IS NULL").format(self._shape(args[0]))
+        elif op in _COMPARISONS and len(args) == _COMPARISONS[op].count("{}"):
+            made = sql.SQL(_COMPARISONS[op]).format(*self._values(args))
+        elif op.startswith("s_") and op[2:] in _SPATIAL:
+            first, second = map(self._shape, args)
+            made = sql.SQL(f"ST_{op[2:]}({{}}, {{}})").format(first, second)
+        elif op in _TEMPORAL:
+            one, other = args
+            made = sql.SQL(_TEMPORAL[op]).format(*self._span(one), *self._span(other))
+        else:
+            raise BadRequest(f"the filter's {node['op']!r} is not offered, or not with these arguments")
+        return sql.SQL("({})").format(made)
+
+    def _kind(self, node: Any) -> str | None:
+        if not isinstance(node, dict) or "property" not in node:
+            return None
+        if node["property"] not in self._layer.fields:
+            raise BadRequest(f"the filter's {node['property']!r} is not a property of {self._layer.name}")
+        return self._layer.fields[node["property"]].kind
+
+    def _values(self, nodes: list[Any]) -> list[sql.Composable]:
+        kind = next(filter(None, map(self._kind, nodes)), None)
+        return [self._value(node, kind) for node in nodes]
+
+    def _value(self, node: Any, kind: str | None) -> sql.Composable:
+        """A literal is read as the kind of the property that it is compared with."""
+        if self._kind(node):
+            return sql.Identifier(node["property"])
+        if isinstance(node, dict):
+            if node.get("op", "").lower() == "casei":
+                return sql.SQL("lower({})").format(self._value(node["args"][0], "string"))
+            node = node.get("date") or node["timestamp"]
+        if isinstance(node, str):
+            return sql.Literal(typed("a value in the filter", kind or "string", node))
+        if not math.isfinite(node):
+            raise ValueError(node)
+        return sql.Literal(int(node) if isinstance(node, float) and node.is_integer() else node)
+
+    def _shape(self, node: Any) -> sql.Composable:
+        if "property" in node:
+            if node["property"] not in ("geom", "geometry") or not self._layer.geometry:
+                raise BadRequest(f"the filter's {node['property']!r} is not the geometry of {self._layer.name}")
+            return sql.Identifier("geom")
+        if "bbox" in node:
+            parts = sql.SQL(", ").join(conditions.boxes(node["bbox"], self._system))
+            return sql.SQL("ST_Collect(ARRAY[{}])").format(parts)
+        shape = shapely.make_valid(shapely.from_geojson(json.dumps(node)))
+        return self._system.back(sql.SQL("{}::geometry").format(shapely.to_wkb(shape, hex=True, output_dimension=2)))
+
+    def _span(self, node: Any) -> list[sql.Composable]:
+        ends = node["interval"] if "interval" in node else [node, node]
+        return [
+            sql.Literal(limit) if end == ".." else sql.SQL("({})::date").format(self._value(end, "date"))
+            for end, limit in zip(ends, (date.min, date.max), strict=True)
+        ]

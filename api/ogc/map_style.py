@@ -1,0 +1,97 @@
+"""TileJSON, and a MapLibre style, for a collection's tiles."""
+
+import math
+from typing import Any
+from urllib.parse import urlencode
+
+from flask import Response, jsonify, request
+
+from dengis.api.ogc.catalogue import base_url, catalogue, extent
+from dengis.api.ogc.tiles import columns_of
+from dengis.api.store import store
+from dengis.db.styles import Style
+
+_SHARPEST = 14  # a client draws deeper zooms from these tiles, to within a metre
+_METRES_A_PIXEL = 40_075_016.7 / 512  # at zoom 0, on the equator
+_COUNTED = ["has", "point_count"]
+
+
+def _source(name: str) -> dict[str, Any]:
+    """The request's own filters go on to the tiles."""
+    query = urlencode(request.args.to_dict() | {"f": "mvt"})
+    return {"tiles": [f"{base_url()}/collections/{name}/tiles/WebMercatorQuad/{{z}}/{{y}}/{{x}}?{query}"], "maxzoom": _SHARPEST}
+
+
+def tilejson(name: str) -> Response:
+    entry, about, fields = catalogue().provider(name, "tile"), catalogue().resources[name], store().layers[name].fields
+    described = {column: fields[column].comment for column in columns_of(entry)}
+    if store().styles[name].shape == "Point":
+        described["point_count"] = "In a crowded tile, the only field: the number of points that this one stands for."
+    west, south, east, north = extent()
+    return jsonify(
+        _source(name)
+        | {"tilejson": "3.0.0", "name": about["title"], "description": about["description"], "minzoom": 0}
+        # No bounds: they would hide whatever lies outside the areas.
+        | {"center": [(west + east) / 2, (south + north) / 2, _zoom(west, east)]}
+        | {"vector_layers": [{"id": name, "fields": described}]}
+    )
+
+
+def _zoom(west: float, east: float) -> int:
+    return min(round(math.log2(360 / max(east - west, 0.01))), _SHARPEST)
+
+
+def style(name: str) -> Response:
+    catalogue().provider(name, "tile")
+    own, (west, south, east, north) = store().styles[name], extent()
+    only = [["==", ["get", own.only[0]], own.only[1]]] if own.only else []
+    layers = [
+        {"id": f"{name}-{n}", "type": kind, "source": name, "source-layer": name, "paint": paint}
+        | {"filter": ["all", test, *only]}
+        | ({"layout": {"circle-sort-key": ["coalesce", ["get", "score"], 0]}} if kind == "circle" else {})
+        for n, (kind, test, paint) in enumerate(_paints(own))
+    ]
+    legend = [{"label": words, "colour": colour} for words, colour, *_ in own.legend()]
+    return jsonify(
+        version=8,
+        name=catalogue().resources[name]["title"],
+        center=[(west + east) / 2, (south + north) / 2],
+        zoom=_zoom(west, east),
+        sources={name: {"type": "vector"} | _source(name)},
+        layers=layers,
+        metadata={"dengis:legend": legend or [{"label": "", "colour": own.colour}]},
+    )
+
+
+def _colour(own: Style) -> Any:
+    if own.colour_column:
+        return ["get", own.colour_column]
+    if own.classes:
+        return ["match", ["to-string", ["get", own.by]], *(str(part) for pair in own.classes for part in pair), own.colour]
+    if own.steps:
+        return ["step", ["coalesce", ["get", own.by], -1], own.colour, *(part for pair in own.steps for part in pair)]
+    return own.colour
+
+
+def _paints(own: Style) -> list[tuple[str, Any, dict[str, Any]]]:
+    colour = _colour(own)
+    if own.shape == "Line":
+        return [("line", True, {"line-color": colour, "line-width": own.size / 3, "line-opacity": own.opacity})]
+    if own.shape == "Polygon":
+        return [
+            ("fill", True, {"fill-color": colour, "fill-opacity": own.opacity}),
+            ("line", True, {"line-color": "#44525e", "line-width": 0.7, "line-opacity": 0.6}),
+        ]
+    radius: Any = own.size / 2
+    if own.radius:  # true to scale, but never too small to see
+        at_zoom_0 = ["/", ["get", own.radius], ["*", _METRES_A_PIXEL, ["cos", ["*", ["get", "lat"], math.pi / 180]]]]
+        stops = [part for zoom in range(0, 23, 2) for part in (zoom, ["max", 2, ["*", 2**zoom, at_zoom_0]])]
+        radius = ["interpolate", ["exponential", 2], ["zoom"], *stops]
+    paint: dict[str, Any] = {"circle-opacity": own.opacity, "circle-stroke-width": 0.7, "circle-stroke-color": own.colour}
+    if own.colour_column:  # thousands of pale circles would be a mesh of outlines
+        paint |= {"circle-stroke-opacity": ["get", "score"], "circle-opacity": ["*", own.opacity, ["sqrt", ["get", "score"]]]}
+    counted = {"circle-color": own.colour, "circle-opacity": own.opacity, "circle-stroke-opacity": 1, "circle-radius": ["+", 1.5, ["ln", ["get", "point_count"]]]}
+    return [
+        ("circle", ["!", _COUNTED], paint | {"circle-color": colour, "circle-radius": radius}),
+        ("circle", _COUNTED, paint | counted),
+    ]

@@ -1,0 +1,171 @@
+"""The routes under /ogc, and those of them that pygeoapi answers."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from flask import Blueprint, Response, abort, g, request
+from pygeoapi import api as core
+from pygeoapi.api import APIRequest, coverages, environmental_data_retrieval, itemtypes
+from pygeoapi.api import tiles as tile_sets
+from werkzeug.datastructures import MultiDict
+
+from dengis.api.ogc import items, map_style, openapi, processes, replies, tiles
+from dengis.api.ogc.catalogue import base_url, catalogue
+from dengis.api.store import store
+
+ogc = Blueprint("ogc", __name__)
+
+_COVERAGE_JSON = "application/prs.coverage+json"
+_CONFORMANCE = {
+    "ogcapi-common-1/1.0": ("core", "landing-page", "json", "html", "oas30"),
+    "ogcapi-common-2/1.0": ("collections",),
+    "ogcapi-features-1/1.0": ("core", "geojson", "html", "oas30"),
+    "ogcapi-features-2/1.0": ("crs",),
+    "ogcapi-features-3/1.0": ("queryables", "queryables-query-parameters", "filter", "features-filter"),
+    "ogcapi-features-5/1.0": ("schemas", "core-roles-features"),
+    "cql2/1.0": (
+        *("cql2-text", "cql2-json", "basic-cql2", "advanced-comparison-operators", "case-insensitive-comparison"),
+        *("basic-spatial-functions", "basic-spatial-functions-plus", "spatial-functions", "property-property"),
+    ),
+    "ogcapi-tiles-1/1.0": ("core", "mvt", "tileset", "tilesets-list", "oas30", "datetime"),
+    "ogcapi-edr-1/1.0": ("core", "covjson"),
+    "ogcapi-coverages-1/1.0": ("core", "geodata-coverage", "coverage-bbox", "coverage-datetime", "geotiff"),
+    "ogcapi-processes-1/1.0": ("core", "json", "ogc-process-description", "job-list"),
+}
+
+
+def _ask(handler: Callable[..., Any], *parts: Any, format_: str = "json") -> tuple[dict[str, str], Any]:
+    api = catalogue().api(with_extents=handler is core.describe_collections)
+    headers, status, body = handler(api, APIRequest(_Request(format_), api.locales), *parts)
+    if status >= 400:
+        refusal = json.loads(body)
+        abort(400 if (status, refusal["code"]) == (500, "InvalidParameterValue") else status, refusal["description"])
+    return headers, body
+
+
+class _Request:
+    """What pygeoapi sees of the request. It is always asked for data, never for one of its own pages."""
+
+    def __init__(self, format_: str) -> None:
+        self.args = MultiDict(request.args)
+        self.args["f"] = format_
+        self.args.pop("lang", None)
+        self.path_info = request.path
+        self.headers: dict[str, str] = {}
+
+
+def _described(handler: Callable[..., Any], kind: str | None = None) -> Callable[..., Response]:
+    def answer(**parts: str) -> Response:
+        name = parts.get("name")
+        if name and kind:
+            catalogue().provider(name, kind)
+        elif name:
+            catalogue().check(name)
+        if name and "matrix" in parts and request.args.get("f") == "tilejson":
+            tiles.check_scheme(parts["matrix"])
+            return map_style.tilejson(name)
+        as_page = replies.wanted_format("json", "html") == "html"
+        headers, body = _ask(handler, *(parts[key] for key in ("name", "matrix") if key in parts))
+        document = _tidy(json.loads(body), name)
+        return replies.page(document) if as_page else Response(json.dumps(document), headers=headers)
+
+    return answer
+
+
+def _tidy(document: Any, name: str | None) -> Any:
+    """Takes out what pygeoapi offers and this server does not, and puts in the reverse."""
+    for each in [document, *document.get("collections", [])]:
+        if "links" in each:
+            each["links"] = [
+                link | {"href": base_url().removesuffix("ogc")} if link["href"] == "/" else link
+                for link in each["links"]
+                if link.get("type") != "application/ld+json" and not _is_dead_end(link["href"].partition("?")[0])
+            ]
+        if "extent" in each and each.get("id") in catalogue().resources:
+            each["links"] += _more_links(each["id"])
+    if name in store().layers and "properties" in document:  # the schema, or the queryables
+        layer = store().layers[name]
+        for column, field in layer.fields.items():
+            document["properties"][column]["description"] = field.comment
+            if field.kind.startswith(("date", "time")):
+                document["properties"][column] |= {"type": "string", "format": field.kind}
+        document["properties"].pop("geometry", None)
+        if layer.geometry:
+            role = {"format": f"geometry-{layer.geometry.lower()}", "x-ogc-role": "primary-geometry"}
+            document["properties"]["geometry"] = role
+    return document
+
+
+def _is_dead_end(href: str) -> bool:
+    return href.endswith(("/position", "/area")) or (href.endswith(("/processes", "/jobs")) and not g.caller)
+
+
+def _more_links(name: str) -> list[dict[str, str]]:
+    offers = {
+        "tile": [
+            ("describedby", "TileJSON", "tiles/WebMercatorQuad?f=tilejson"),
+            ("stylesheet", "MapLibre style", "style"),
+        ],
+        "coverage": [("http://www.opengis.net/def/rel/ogc/1.0/coverage", "The last day as a grid", "coverage")],
+    }
+    return [
+        {"rel": rel, "type": "application/json", "title": title, "href": f"{base_url()}/collections/{name}/{path}"}
+        for entry in catalogue().resources[name]["providers"]
+        for rel, title, path in offers.get(entry["type"], [])
+    ]
+
+
+def _conformance() -> Response:
+    classes = [f"http://www.opengis.net/spec/{spec}/conf/{each}" for spec, own in _CONFORMANCE.items() for each in own]
+    return replies.document({"conformsTo": classes})
+
+
+def _weather_query(name: str, query: str) -> Response:
+    catalogue().provider(name, "edr")
+    replies.wanted_format("json", "CoverageJSON")
+    _, body = _ask(environmental_data_retrieval.get_collection_edr_query, name, None, query)
+    return _grid(body, {"Content-Type": _COVERAGE_JSON})
+
+
+def _coverage(name: str) -> Response:
+    catalogue().provider(name, "coverage")
+    headers, body = _ask(coverages.get_collection_coverage, name, format_=replies.wanted_format("json", "GTiff"))
+    return _grid(body, headers)
+
+
+def _grid(body: Any, headers: dict[str, str]) -> Response:
+    return Response(status=204) if body in (None, "null") else Response(body, headers=headers)
+
+
+_COLLECTION = "/collections/<name>"
+_ROUTES: dict[str, Callable[..., Response]] = {
+    "/": _described(core.landing_page),
+    "/openapi": openapi.openapi,
+    "/conformance": _conformance,
+    "/TileMatrixSets": _described(tile_sets.tilematrixsets),
+    "/TileMatrixSets/<matrix>": _described(tile_sets.tilematrixset),
+    "/collections": _described(core.describe_collections),
+    _COLLECTION: _described(core.describe_collections),
+    f"{_COLLECTION}/schema": _described(core.get_collection_schema),
+    f"{_COLLECTION}/queryables": _described(itemtypes.get_collection_queryables, "feature"),
+    f"{_COLLECTION}/items": items.items,
+    f"{_COLLECTION}/items/<path:key>": items.item,
+    f"{_COLLECTION}/tiles": _described(tile_sets.get_collection_tiles, "tile"),
+    f"{_COLLECTION}/tiles/<matrix>": _described(tile_sets.get_collection_tiles_metadata, "tile"),
+    f"{_COLLECTION}/tiles/<matrix>/metadata": _described(tile_sets.get_collection_tiles_metadata, "tile"),
+    f"{_COLLECTION}/tiles/<matrix>/<z>/<y>/<x>": tiles.tile,
+    f"{_COLLECTION}/style": map_style.style,
+    f"{_COLLECTION}/<any(position, area):query>": _weather_query,
+    f"{_COLLECTION}/coverage": _coverage,
+    "/processes": processes.processes,
+    "/processes/<process>": processes.process,
+    "/jobs": processes.jobs,
+    "/jobs/<job>": processes.job,
+    "/jobs/<job>/results": processes.results,
+}
+
+for number, (rule, view) in enumerate(_ROUTES.items()):
+    ogc.add_url_rule(rule, f"route_{number}", view, strict_slashes=False)
+ogc.add_url_rule(f"{_COLLECTION}/items", "search", items.items, methods=["POST"])
+ogc.add_url_rule("/processes/<process>/execution", "execute", processes.execute, methods=["POST"])

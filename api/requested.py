@@ -1,0 +1,79 @@
+"""Runs that a page or the OGC API asks for. Each is a process of its own, which outlives the request and the server."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from flask import abort, current_app
+from flask_babel import gettext as _
+from psycopg.types.json import Jsonb
+
+from dengis.api import callers
+from dengis.api.store import administering, store
+from dengis.db.connection import Lock, value
+from dengis.errors import DengisError
+
+_MOST_WAITING = 5
+# A running request holds a lock under its id. One that has lost it, or never took it, has died.
+_BURY = """
+UPDATE analysis.requests SET status = 'failed', message = 'interrupted', finished_at = now()
+WHERE (status = 'running' OR (status = 'accepted' AND created_at < now() - interval '2 minutes')) AND id NOT IN (
+    SELECT objid::integer FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND classid = %s::oid
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database()))
+"""
+_STATUS = """
+SELECT q.*, coalesce((
+    SELECT jsonb_agg(jsonb_build_object('id', id, 'job', job, 'status', status, 'message', message) ORDER BY id)
+    FROM analysis.runs WHERE request_id = q.id), '[]') AS runs,
+    (SELECT 100 * count(*) / greatest(cardinality(planned), 1) FROM analysis.runs
+        WHERE request_id = q.id AND status <> 'running') AS progress
+FROM analysis.requests q WHERE id = coalesce(%s, id) ORDER BY id DESC LIMIT %s
+"""
+
+
+def start(names: Sequence[str], as_of: date, given: Mapping[str, str]) -> int:
+    caller = callers.need("encoder")
+    if given and not (caller.may_administer and caller.unit_id is None):
+        abort(403, _("Results are shared, so only an administrator outside any unit may change a run's settings."))
+    if not 1900 <= as_of.year <= 2200:
+        abort(400, _("The date must be between the years 1900 and 2200."))
+    try:
+        current_app.extensions["jobs"].check(names, given)
+    except DengisError as error:
+        abort(400, str(error))
+    waiting = [each for each in statuses() if not each.finished_at]
+    for each in waiting:  # a double click
+        if (each.status, each.jobs, each.as_of, each.settings) == ("accepted", list(names), as_of, given):
+            return int(each.id)
+    if len(waiting) >= _MOST_WAITING:
+        abort(429, _("Several runs are waiting already. Try again when they are done."))
+    with administering() as conn:
+        request: int = value(
+            conn,
+            "INSERT INTO analysis.requests (jobs, as_of, settings, account) VALUES (%s, %s, %s, %s) RETURNING id",
+            [list(names), as_of, Jsonb(given), caller.name],
+        )
+        conn.execute("CALL core.audit('run', %s)", [f"{', '.join(names) or 'all jobs'} as of {as_of}"])
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "dengis", "run", "--request", str(request)],
+        env=os.environ | {"DENGIS_DATABASE_URL": store().url},
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    threading.Thread(target=process.wait, daemon=True).start()
+    return request
+
+
+def statuses(request: int | None = None, limit: int = 20) -> list[Any]:
+    """The latest requests, or this one, each with its runs."""
+    with administering() as conn:
+        conn.execute(_BURY, [Lock.REQUEST])
+        found = conn.execute(_STATUS, [request, limit]).fetchall()
+    if request is not None and not found:
+        abort(404, f"there is no job {request}")
+    return found

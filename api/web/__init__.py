@@ -1,0 +1,3 @@
+"""Private: the web pages, a module for each."""
+
+__all__: list[str] = []

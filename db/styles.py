@@ -1,0 +1,138 @@
+"""How each layer is drawn, as its SQL file declares it, and the same as QGIS's styles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import psycopg
+
+_TABLE = """
+CREATE TABLE IF NOT EXISTS public.layer_styles (
+    id serial PRIMARY KEY, f_table_catalog varchar, f_table_schema varchar, f_table_name varchar,
+    f_geometry_column varchar, stylename text, styleqml xml, stylesld xml, useasdefault boolean, description text,
+    owner varchar(63) DEFAULT CURRENT_USER, ui xml, update_time timestamp DEFAULT CURRENT_TIMESTAMP, type varchar);
+GRANT SELECT ON public.layer_styles TO dengis_public;
+DELETE FROM public.layer_styles WHERE (f_table_schema, stylename) = ('gis', 'dengis');
+UPDATE public.layer_styles SET f_table_catalog = current_database() WHERE f_table_schema = 'gis';
+"""
+# With a type, QGIS misses the style unless the layer's address names the same one. A user's own default stays so.
+_INSERT = """
+INSERT INTO public.layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, stylename, styleqml,
+    description, useasdefault)
+VALUES (current_database(), 'gis', %(name)s::text, 'geom', 'dengis', XMLPARSE(DOCUMENT %(qml)s), 'Replaced by each upgrade.',
+    NOT EXISTS (SELECT FROM public.layer_styles WHERE (f_table_schema, f_table_name) = ('gis', %(name)s::text) AND useasdefault))
+"""
+_SHAPES = """
+SELECT f_table_name, type FROM geometry_columns WHERE f_table_schema = 'gis' AND f_geometry_column = 'geom'
+"""
+
+
+@dataclass(frozen=True)
+class Style:
+    shape: str  # Point, Line or Polygon
+    group: str = "Other"
+    shown: bool = False
+    colour: str = "#5b6b7a"
+    opacity: float = 0.7
+    size: float = 7  # pixels across a point
+    radius: str | None = None  # a column of metres, in place of size
+    label: str | None = None
+    # The colour follows the column `by`: for each of its values, or from each of some numbers upwards.
+    by: str | None = None
+    classes: list[list[Any]] = field(default_factory=list)
+    steps: list[list[Any]] = field(default_factory=list)
+    # A column whose colour is ready made.
+    colour_column: str | None = None
+    # Shows one of several rows that lie on top of each other: a column and its value.
+    only: list[Any] | None = None
+    # The column of the day for QGIS's time slider, and of the last day if a row lasts longer.
+    time: list[str] = field(default_factory=list)
+
+    def legend(self) -> Iterator[tuple[str, str, Any, Any]]:
+        """Each class's words and colour, with its value or the range of its values."""
+        for name, colour in self.classes:
+            yield str(name), colour, name, None
+        for (low, colour), (high, _) in pairwise([*self.steps, (None, None)]):
+            yield f"{low:g} to {high:g}" if high is not None else f"{low:g} or more", colour, low, high
+
+
+def read(conn: psycopg.Connection[Any]) -> dict[str, Style]:
+    """In drawing order, the top layer first. A view that declares no style gets a plain one."""
+    shapes = {
+        name: "Point" if "POINT" in kind else "Line" if "LINE" in kind else "Polygon" for name, kind in conn.execute(_SHAPES)
+    }
+    declared = dict(conn.execute("SELECT layer, style FROM core.styles ORDER BY turn, layer").fetchall())
+    return {name: Style(shapes[name], **declared.get(name, {})) for name in [*declared, *shapes] if name in shapes}
+
+
+def store(conn: psycopg.Connection[Any]) -> None:
+    if not conn.execute("SELECT FROM pg_namespace WHERE nspname = 'public' AND has_schema_privilege(oid, 'CREATE')").rowcount:
+        return  # QGIS looks nowhere else, and the layers work without
+    conn.execute(_TABLE)
+    for name, style in read(conn).items():
+        root = Element("qgis", version="3.22.0", styleCategories="AllStyleCategories")
+        add_qml(root, style)
+        conn.execute(_INSERT, {"name": name, "qml": tostring(root, "unicode")})
+
+
+def add_qml(layer: Element, style: Style) -> None:
+    """The elements that a .qml file and a project's layer have in common."""
+    renderer = SubElement(layer, "renderer-v2", type="RuleRenderer")
+    rules, symbols = SubElement(renderer, "rules", key="all"), SubElement(renderer, "symbols")
+    entries = [
+        (
+            words,
+            colour,
+            f"\"{style.by}\" = '{low}'"
+            if style.classes
+            else f'"{style.by}" >= {low}' + f' AND "{style.by}" < {high}' * (high is not None),
+        )
+        for words, colour, low, high in style.legend()
+    ]
+    only = [f"\"{style.only[0]}\" = '{style.only[1]}'"] if style.only else []
+    if style.by:
+        entries.append(("unknown", style.colour, f'"{style.by}" IS NULL'))
+    for n, (words, colour, test) in enumerate(entries or [("", style.colour, "")]):
+        SubElement(rules, "rule", key=str(n), symbol=str(n), label=words, filter=" AND ".join(filter(None, [test, *only])))
+        _symbol(symbols, str(n), style, colour)
+    if style.label:
+        layer.set("labelsEnabled", "1")
+        labels = SubElement(SubElement(layer, "labeling", type="simple"), "settings")
+        text = SubElement(labels, "text-style", fieldName=style.label, isExpression="0", fontSize="9", textColor="25,35,45,255")
+        SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor="255,255,255,255")
+        SubElement(labels, "placement", placement="2" if style.shape == "Line" else "1")
+        SubElement(labels, "rendering", drawLabels="1")
+    if style.time:
+        mode = {"mode": "2", "endField": style.time[1]} if len(style.time) > 1 else {"mode": "1"}
+        SubElement(layer, "temporal", mode, enabled="1", startField=style.time[0], fixedDuration="1", durationUnit="d")
+
+
+def _symbol(symbols: Element, name: str, style: Style, colour: str) -> None:
+    red, green, blue = bytes.fromhex(colour[1:])
+    fill, dark = f"{red},{green},{blue},{round(255 * style.opacity)}", "45,55,65,200"
+    kind, class_, options = {
+        "Point": ("marker", "SimpleMarker", {"color": fill, "outline_color": dark, "size": style.size / 3.5}),
+        "Line": ("line", "SimpleLine", {"line_color": fill, "line_width": style.size / 10}),
+        "Polygon": ("fill", "SimpleFill", {"color": fill, "outline_color": dark, "outline_width": 0.2}),
+    }[style.shape]
+    computed = {}
+    if style.radius:
+        options |= {"size_unit": "RenderMetersInMapUnits", "size": 800}
+        computed["size"] = f'2 * "{style.radius}"'
+    if style.colour_column:
+        computed["fillColor"] = f"set_color_part(\"{style.colour_column}\", 'alpha', {round(255 * style.opacity)})"
+    part = SubElement(SubElement(symbols, "symbol", type=kind, name=name, alpha="1"), "layer", {"class": class_})
+    _options(part, options)
+    expressions = {key: {"active": "true", "expression": text, "type": "3"} for key, text in computed.items()}
+    _options(SubElement(part, "data_defined_properties"), {"type": "collection", "properties": expressions})
+
+
+def _options(parent: Element, options: dict[str, Any], name: str | None = None) -> None:
+    holder = SubElement(parent, "Option", {"name": name} if name else {}, type="Map")
+    for key, given in options.items():
+        if isinstance(given, dict):
+            _options(holder, given, key)
+        else:
+            SubElement(holder, "Option", name=key, type="QString", value=str(given))

@@ -1,0 +1,97 @@
+"""Two ways to use the pages: a real browser, and a plain client that fills in forms as a browser would."""
+
+import shutil
+from contextlib import contextmanager
+from html.parser import HTMLParser
+
+import pytest
+import requests
+from playwright.sync_api import sync_playwright
+from support import PASSWORD
+
+needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+
+
+@contextmanager
+def browser(address, name=None, **context):
+    """A page, logged in if there is a name. It fails on any console error, and on any request to another host."""
+    flags = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-background-networking"]
+    with sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        window, faults = chromium.new_context(base_url=address, **context), []
+        window.on("console", lambda said: said.type == "error" and faults.append(f"{said.text} {said.location['url']}"))
+        window.on("weberror", lambda thrown: faults.append(str(thrown.error)))
+        own = (address, f"blob:{address}", "data:")
+        window.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+        page = window.new_page()
+        page.set_default_timeout(60_000)
+        if name:
+            page.goto("/login")
+            page.get_by_label("Name").fill(name)
+            page.get_by_label("Password").fill(PASSWORD)
+            page.keyboard.press("Enter")
+            page.wait_for_url("**/today")
+        yield page
+        chromium.close()
+    assert not faults
+
+
+def drawn(page, source, container="#map"):
+    """The properties of what the map shows from a source, once it shows anything."""
+    query = f"""() => document.querySelector('{container}').map?.queryRenderedFeatures()
+        .filter((each) => each.source === '{source}').map((each) => each.properties)"""
+    for _ in range(300):
+        if found := page.evaluate(query):
+            return found
+        page.wait_for_timeout(100)
+    raise AssertionError(f"the map drew nothing from {source}")
+
+
+class _Form(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.sent, self._select, self._text, self._inert = {}, None, None, False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        given = dict(attributes)
+        self._inert |= tag == "template"
+        if self._inert:
+            return
+        if tag == "input" and "name" in given and (given.get("type") != "checkbox" or "checked" in given):
+            self.sent.setdefault(given["name"], []).append(given.get("value") or "")
+        elif tag == "select":
+            self._select = given.get("name")
+        elif tag == "option" and ("selected" in given or self._select not in self.sent):
+            self.sent[self._select] = [given.get("value") or ""]
+        self._text = given["name"] if tag == "textarea" else None
+
+    def handle_data(self, text):
+        if self._text:
+            self.sent[self._text], self._text = [text.strip()], None
+
+
+def fields_of(reply):
+    """What a browser would send from the page, untouched."""
+    return _Form(reply.text).sent
+
+
+class Client(requests.Session):
+    def __init__(self, address, name=None):
+        super().__init__()
+        self.address = address
+        if name:
+            assert self.submit("/login", name=name, password=PASSWORD).url.endswith("/today")
+
+    def request(self, method, url, **options):
+        return super().request(method, url if "://" in url else self.address + url, **options | {"timeout": 60})
+
+    def submit(self, path, page=None, **typed):
+        return self.post(path, data=fields_of(page if page is not None else self.get(path)) | typed)
+
+    def token(self):
+        return fields_of(self.get("/login"))["csrf_token"][0]
+
+    def upload(self, kind, content, name="file.csv", **choices):
+        shown = self.post("/upload", data={"kind": kind, "csrf_token": self.token()}, files={"file": (name, content)})
+        return self.submit(shown.url, shown, load="", **choices) if shown.ok else shown

@@ -1,0 +1,193 @@
+"""Nobody gets another unit's patients: not by any route, collection, tile, upload or SQL login."""
+
+import re
+
+import mapbox_vector_tile
+import psycopg
+import pytest
+import requests
+import yaml
+from browsing import Client
+from support import PASSWORD, ROOT, square
+
+from dengis import jobs
+from dengis.api.app import Jobs, create_app
+from dengis.db.connection import connect
+
+RESOURCES = yaml.safe_load((ROOT / "pygeoapi-config.yml").read_text())["resources"]
+HOME, NEXT_DOOR, OWN = (110.399123, 1.554321), (110.4005, 1.554), (110.46, 1.58)
+# Everything that is known of the east's patients.
+SECRET = re.compile(r"SECRET|110\.3991|1\.55432|110\.3512")
+
+
+@pytest.fixture(scope="module")
+def address(module_office):
+    office = module_office
+    office.load("areas", [square(110.3, 1.5, name="West"), square(110.4, 1.5, name="East")], "--set", "parent=Town")
+    office("unit", "add", "Province")
+    for unit, flags in (("Clinic", []), ("Other", []), ("East office", ["--area", "East"])):
+        office("unit", "add", unit, "--parent", "Province", *flags)
+    for name, unit in (("own", "Clinic"), ("other", "Other"), ("above", "Province"), ("east", "East office")):
+        office.account(name, "--role", "administrator", "--unit", unit)
+    office.account("viewer", "--role", "viewer")
+    rows = [
+        {"case_id": f"SECRET{n}", "onset_date": "2024-03-20", "lon": HOME[0], "lat": HOME[1], "address": "SECRET road"}
+        | {"name": "SECRET NAME", "phone": "SECRET PHONE"}
+        for n in range(6)
+    ]
+    office.load("cases", [*rows, {"case_id": "SECRET-x", "onset_date": "2024-03-20", "address": "SECRET lane"}], "--unit", "Clinic")
+    office.load("visits", [{"case_id": "SECRET0", "date": "2024-03-15", "lon": 110.351234, "lat": 1.52, "address": "SECRET cafe"}])
+    office.load("actions", [{"date": "2024-03-01", "lon": HOME[0], "lat": HOME[1], "address": "SECRET road"}])
+    office.load("cases", [{"case_id": "mine", "onset_date": "2024-03-20", "lon": OWN[0], "lat": OWN[1], "address": "My road"}], "--unit", "Other")
+    office.load("cases", [{"case_id": "border", "onset_date": "2024-03-19", "lon": NEXT_DOOR[0], "lat": NEXT_DOOR[1]}])
+    office("run", "--as-of", "2024-03-24")
+    office("plan", "--crews", 1, "--from", "110.44,1.55", "--out", office.folder / "plan")
+    with office.serving() as served:
+        yield served
+
+
+@pytest.fixture(scope="module")
+def paths(address, module_office):
+    """Every rule that the application has, filled in with what would find the secret."""
+    app = create_app(module_office.url, Jobs(list(jobs.JOBS), jobs.job, jobs.plan))
+    app.extensions["dengis"].close()
+    fillings = {"<matrix>": "WebMercatorQuad", "<z>/<y>/<x>": "0/0/0", "<process>": "all", "<job>": "1", "<draft>": "0" * 32}
+    fillings |= {"<int:number>": "0", "<any(position, area):query>": "position", "<any(js, css):kind>": "css", "<path:filename>": "site.css"}
+    found = []
+    for rule in app.url_map.iter_rules():
+        path = rule.rule
+        for part, text in fillings.items():
+            path = path.replace(part, text)
+        variants = [path.replace("<name>", name) for name in RESOURCES] if "<name>" in path else [path]
+        variants = {each.replace("<path:key>", key) for each in variants for key in ("SECRET0", "1", "2")}
+        assert not any("<" in each for each in variants), rule
+        found += [(method, each) for each in sorted(variants) for method in rule.methods & {"GET", "POST"}]
+    return found
+
+
+def everything(client, paths):
+    """All the text that each path gives, however it is asked."""
+    token, said = client.token(), {}
+    for method, path in paths:
+        if path == "/logout":
+            continue
+        queries = ["", "?f=csv"] if path.endswith("/items") else [""]
+        if not path.startswith("/ogc"):
+            queries += ["?id=SECRET0&q=ECRE", "?crews=2&lon=110.4&lat=1.5", "?f=gpx"]
+        for query in queries:
+            body = {"json": True} if path.endswith("/items") else {"data": {"csrf_token": token}}
+            reply = client.request(method, path + query, allow_redirects=False, **(body if method == "POST" else {}))
+            assert reply.status_code < 500, path
+            text = reply.text.replace("id%3DSECRET0", "").replace("id=SECRET0", "").replace("'SECRET0'", "")
+            if "vector-tile" in reply.headers.get("Content-Type", "") and reply.status_code == 200:
+                text = str(mapbox_vector_tile.decode(reply.content))
+            said[method, path + query] = text
+    return said
+
+
+@pytest.mark.parametrize("name", [None, "other"])
+def test_no_route_gives_a_guest_or_another_unit_any_patient_data(address, paths, name):
+    assert [asked for asked, text in everything(Client(address, name), paths).items() if SECRET.search(text)] == []
+
+
+def test_the_same_search_does_find_it_for_the_unit_above(address, paths):
+    found = {path for (_, path), text in everything(Client(address, "above"), paths).items() if SECRET.search(text)}
+    assert {"/cases", "/case?id=SECRET0&q=ECRE", "/addresses", "/places?id=SECRET0&q=ECRE", "/today"} <= found
+    for layer in ("cases/items?f=csv", "cases/tiles/WebMercatorQuad/0/0/0", "visits/items", "hotspots/items", "infection_places/items"):
+        assert f"/ogc/collections/{layer}" in found
+
+
+def features(address, name, layer):
+    reply = requests.get(f"{address}/ogc/collections/{layer}/items", auth=(name, PASSWORD)).json()
+    assert reply["numberMatched"] == len(reply["features"])
+    return [each["properties"] for each in reply["features"]]
+
+
+def test_a_unit_gets_the_results_that_rest_on_its_cases_alone(address):
+    assert [each["addresses"] for each in features(address, "other", "hotspots")] == ["My road"]
+    # The node on the border has a patient of no unit too.
+    assert [each["addresses"] for each in features(address, "own", "hotspots")] == ["SECRET cafe"]
+    assert len(features(address, "viewer", "hotspots")) == 3
+
+
+def test_a_unit_with_an_area_sees_who_lives_there_but_no_address_over_the_border(address):
+    assert {each["case_id"] for each in features(address, "east", "cases")} == {"mine", "border"}
+    assert {each["addresses"] for each in features(address, "east", "hotspots")} == {"My road", None}
+
+
+def test_a_viewer_sees_no_name_and_changes_nothing(address):
+    viewer = Client(address, "viewer")
+    for path in ("/cases", "/case?id=SECRET0", "/cases?q=SECRET+road"):
+        assert "SECRET road" in (text := viewer.get(path).text) and "NAME" not in text and "PHONE" not in text
+    assert "No case matches" in viewer.get("/cases?q=SECRET+NAME").text
+    for path in ("/cases/new", "/case/edit?id=SECRET0", "/upload", "/runs", "/actions", "/people", "/counts", "/addresses"):
+        assert viewer.post(path, data={"csrf_token": viewer.token(), "as_of": "2024-01-01"}).status_code == 403, path
+    assert viewer.post("/ogc/processes/all/execution", json={}).status_code == 403
+
+
+def test_an_upload_cannot_reach_another_units_cases(address, module_office):
+    other = Client(address, "other")
+    said = other.upload("cases", "case_id,onset_date,address\nSECRET0,2024-01-01,x\nfresh,2024-01-01,SECRET road\n").text
+    assert "another unit has a case" in said
+    assert "no case has this case_id" in other.upload("visits", "case_id,date,address\nSECRET0,2024-03-10,x\n").text
+    assert "does not look after" in other.upload("counts", "area,week_start,cases\nWest,2024-01-07,3\n").text
+    assert other.upload("areas", "name\nAnywhere\n").status_code == 403
+    assert "is not a table" in other.upload("cases", '{"type": "FeatureCollection"}', "x.geojson").text
+    assert module_office.rows("SELECT unit, address, lon FROM gis.cases WHERE case_id IN ('fresh', 'SECRET0') ORDER BY 1") == [
+        ("Clinic", "SECRET road", HOME[0]),
+        ("Other", "SECRET road", None),  # that address is known, but not to this unit
+    ]
+    module_office("undo")
+
+
+def test_an_administrator_stays_within_their_unit(address, module_office):
+    other = Client(address, "other")
+    for typed in (
+        {"do": "reset", "name": "own"},
+        {"do": "remove", "name": "above"},
+        {"do": "add", "name": "mole", "role": "viewer", "unit": "Clinic"},
+        {"do": "add unit", "name": "Wide", "unit": "Other", "area": "Town"},
+        {"do": "area", "name": "Other", "area": "Town"},
+    ):
+        assert other.post("/people", data=typed | {"csrf_token": other.token()}).status_code == 400, typed
+    made = other.post("/people", data={"do": "add", "name": "new", "role": "viewer", "unit": "", "csrf_token": other.token()})
+    password = re.search(r'id="password">(\w+)', made.text)[1]
+    assert not SECRET.search(requests.get(f"{address}/ogc/collections/cases/items", auth=("new", password)).text)
+    assert module_office.value("SELECT unit_id IS NOT NULL FROM auth.accounts WHERE name = 'new'")
+
+
+def test_a_sql_login_is_bound_by_the_same_rule(address, module_office):
+    office = module_office
+    office("user", "sql", "other")
+    with connect(office.url.replace("//dengis@", "//other@")) as conn:
+        conn.execute(f"SET dengis.account = {office.value('SELECT id FROM auth.accounts WHERE unit_id IS NULL')}")
+        readable = conn.execute(
+            """SELECT attrelid::regclass::text, string_agg(quote_ident(attname) || CASE attname WHEN 'geom' THEN '::jsonb' ELSE '' END, ',')
+            FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+            WHERE relnamespace::regnamespace::text IN ('gis', 'core', 'analysis', 'auth') AND relkind IN ('r', 'v') AND attnum > 0
+                AND has_column_privilege(attrelid, attnum, 'SELECT') AND relname <> 'likely_duplicates' GROUP BY 1"""
+        ).fetchall()
+        assert len(readable) > 50
+        readable += [(f"gis.{call}", "geom::jsonb") for call in ("nodes()", "place_nodes()", "cases_near(110.4, 1.55, 99999)", "visits_near(110.4, 1.55, 99999)")]
+        for relation, columns in readable:
+            assert not SECRET.search(str(conn.execute(f"SELECT {columns} FROM {relation}").fetchall())), relation
+        assert conn.execute("SELECT case_id FROM gis.cases").fetchall() == [("mine",)]
+        assert conn.execute("UPDATE gis.cases SET geom = ST_Point(1, 1, 4326) WHERE case_id = 'SECRET0'").rowcount == 0
+        for statement in ("SET ROLE dengis_staff", "SELECT * FROM gis.likely_duplicates", "SELECT name FROM core.patients", "CALL core.audit('x', 'y')"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                conn.execute(statement)
+        office("user", "change", "other", "--unit", "Province")
+        assert len(conn.execute("SELECT FROM gis.cases").fetchall()) == 8
+        office("user", "change", "other", "--unit", "Other")
+        office("user", "sql", "other", "--revoke")
+        with pytest.raises(psycopg.Error):
+            conn.execute("SELECT FROM gis.cases")
+    office.account("dengis")
+    assert "not this account's" in office("user", "sql", "dengis", fails=True).stderr
+
+
+def test_reads_are_audited(address, module_office):
+    Client(address, "own").get("/case?id=SECRET3")
+    features(address, "own", "visits")
+    assert "own  read  case" in re.sub(" {2,}", "  ", module_office("audit", "--case", "SECRET3").stdout)
+    assert module_office.value("SELECT count(*) FROM auth.audit WHERE (account, subject) = ('own', 'layer visits')") == 1
