@@ -263,3 +263,154 @@ resources:
         name: dengis.api.ogc.weather.WeatherCoverage
         data: rasters
         format: {name: GTiff, mimetype: image/tiff; application=geotiff}
+
+  risk:
+    <<: *collection
+    access: staff
+    title: Risk
+    description: Each area's class by fuzzy AHP, with its factors' levels.
+    providers:
+      - {<<: *features, data: risk, time_field: as_of}
+      - {<<: *tiles, data: risk, columns: [id, area, score, class, simulated]}
+
+  risk_by_month:
+    <<: *collection
+    access: staff
+    title: Risk by month
+    description: The same under each month's weather.
+    providers:
+      - {<<: *features, data: risk_by_month, time_field: start_date, end_field: end_date}
+      - {<<: *tiles, data: risk_by_month, columns: [id, area, score, class, start_date, simulated]}
+
+  risk_scenarios:
+    <<: *collection
+    access: staff
+    title: Risk scenarios
+    description: Risk in a future year, beside today's.
+    providers:
+      - {<<: *features, data: risk_scenarios, time_field: as_of}
+      - {<<: *tiles, data: risk_scenarios, columns: [id, area, scenario, class, class_now, classes_up, simulated]}
+
+  spread:
+    <<: *collection
+    access: staff
+    title: Spread
+    description: The chance of dengue in each area 7 and 14 days on.
+    providers:
+      - {<<: *features, data: spread, time_field: as_of}
+      - {<<: *tiles, data: spread, columns: [id, area, probability, simulated]}
+
+  spread_links:
+    <<: *collection
+    access: staff
+    title: Spread arrows
+    description: Where it would come from. A link is co-occurrence, not proven transmission.
+    providers:
+      - {<<: *features, data: spread_links, time_field: as_of}
+      - {<<: *tiles, data: spread_links, columns: [id, arrival, simulated]}
+
+  area_days:
+    <<: *collection
+    access: staff
+    title: Daily table and networks
+    description: Infections, conditions and five networks, by locality and day.
+    providers:
+      - {<<: *features, data: area_days, time_field: date}
+
+  spread_factors:
+    <<: *collection
+    access: staff
+    title: Factors of spread
+    description: The daily table's factors, ranked by random forest.
+    providers:
+      - {<<: *features, data: spread_factors, time_field: as_of}
+
+  spread_scores:
+    <<: *collection
+    access: staff
+    title: Scores of link prediction
+    description: From the latest backtest.
+    providers:
+      - {<<: *features, data: spread_scores, time_field: as_of}
+
+  hubs:
+    <<: *collection
+    access: staff
+    title: Hubs
+    description: Localities in the network of shared weeks with cases.
+    providers:
+      - {<<: *features, data: hubs, time_field: as_of}
+      - {<<: *tiles, data: hubs, columns: [id, area, rank, simulated]}
+
+  hub_fits:
+    <<: *collection
+    access: staff
+    title: Power-law fits
+    description: The hubs' measures, tested against a lognormal.
+    providers:
+      - {<<: *features, data: hub_fits, time_field: as_of}
+
+  robustness:
+    <<: *collection
+    access: staff
+    title: Robustness
+    description: The network as hubs or random localities are taken out.
+    providers:
+      - {<<: *features, data: robustness, time_field: as_of}
+
+  exposure:
+    <<: *collection
+    access: staff
+    title: Exposure
+    description: The share of each district's new infections that came from outside, by week.
+    providers:
+      - {<<: *features, data: exposure, time_field: week_start}
+
+  exposure_fits:
+    <<: *collection
+    access: staff
+    title: Exposure curves
+    description: Each region's fit, beside its imported cases.
+    providers:
+      - {<<: *features, data: exposure_fits, time_field: as_of}
+
+  releases:
+    <<: *collection
+    access: staff
+    title: Releases (simulation)
+    description: Where a simulation would release sterile males.
+    providers:
+      - {<<: *features, data: releases, time_field: as_of}
+      - {<<: *tiles, data: releases, columns: [id, area, simulated]}
+
+  release_options:
+    <<: *collection
+    access: staff
+    title: Release options (simulation)
+    description: Simulated releases at hubs and at random.
+    providers:
+      - {<<: *features, data: release_options, time_field: as_of}
+
+  findings:
+    <<: *collection
+    access: staff
+    title: Findings
+    description: Results by area from any job, as JSON.
+    providers:
+      - {<<: *features, data: findings, time_field: as_of}
+
+  backtest_scores:
+    <<: *collection
+    access: staff
+    title: Scores of forecasts
+    description: From every backtest.
+    providers:
+      - {<<: *features, data: backtest_scores}
+
+  runs:
+    <<: *collection
+    access: staff
+    title: Runs
+    description: Every run, with its settings and whether it is stale.
+    providers:
+      - {<<: *features, data: runs, time_field: as_of}

@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from psycopg.types.json import Jsonb
 
 from dengis import __version__
+from dengis.analytics import parallel
 from dengis.db.connection import Connection, Lock, copy_rows, holding, value
 from dengis.errors import DengisError, cause
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 def setting(default: Any, low: float, high: float) -> Any:
@@ -26,12 +28,38 @@ def choice(*options: str) -> Any:
     return field(default=options[0], metadata={"options": options})
 
 
+def file_name() -> Any:
+    """A path in a job's settings; empty by default."""
+    return field(default="", metadata={"file": True})
+
+
 @dataclass(frozen=True)
 class Run:
     conn: Connection
     id: int
     as_of: date
     settings: Any
+    failed_regions: dict[str, str] = field(default_factory=dict)
+
+    def each(self, work: Callable[..., T], tasks: Mapping[int, tuple[Any, ...]]) -> dict[int, T]:
+        """Does `work` with each region's arguments, elsewhere if that is quicker. One that fails is left out."""
+        done = {}
+        for region, result in zip(tasks, parallel.attempt(work, list(tasks.values())), strict=True):
+            if isinstance(result, parallel.Failure):
+                name = value(self.conn, "SELECT name FROM core.areas WHERE id = %s", [int(region)])
+                self.failed_regions[name or "areas that are in no region"] = result.cause
+            else:
+                done[region] = result
+        if tasks and not done:
+            raise DengisError(next(iter(self.failed_regions.values())))
+        return done
+
+    def publish(self, name: str, rows: pd.DataFrame) -> None:
+        """Stores rows by area, with no table of their own; see gis.findings. All staff see them: no points or cases."""
+        if len(rows):
+            content = rows.drop(columns="area_id", errors="ignore").to_json(orient="records", lines=True, date_format="iso")
+            areas = rows.area_id.astype("Int64").array if "area_id" in rows else None
+            self.write("findings", pd.DataFrame({"content": content.split("\n")[:-1], "name": name, "area_id": areas}))
 
     def write(self, table: str, rows: pd.DataFrame) -> None:
         """Stores rows in a table of `analysis`. Columns lon and lat become its point."""
@@ -69,6 +97,8 @@ class Job:
 
 
 def _read(spec: Any, text: str) -> Any:
+    if "file" in spec.metadata:
+        return text
     if options := spec.metadata.get("options"):
         if text not in options:
             raise DengisError(f"{spec.name} must be one of {', '.join(options)}, not {text!r}")
@@ -103,7 +133,10 @@ def execute(conn: Connection, job: Job, as_of: date, settings: Any, request: int
         try:
             with conn.transaction():
                 conn.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-                outcome = job.work(Run(conn, run_id, as_of, settings))
+                outcome = job.work(run := Run(conn, run_id, as_of, settings))
+                for region, why in run.failed_regions.items():
+                    outcome = replace(outcome, message=f"{outcome.message} FAILED in {region}: {why}.")
+                    conn.execute("UPDATE analysis.runs SET failed_regions = failed_regions || %s::text WHERE id = %s", [region, run_id])
                 conn.execute("CALL core.mark_results(%s)", [run_id])
                 conn.execute(finish, ["done", outcome.cases_used, outcome.message, run_id])
         except BaseException as error:

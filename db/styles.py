@@ -40,6 +40,7 @@ class Style:
     radius: str | None = None  # a column of metres, in place of size
     label: str | None = None
     # The colour follows the column `by`: for each of its values, or from each of some numbers upwards.
+    # A class may have words for the legend after its colour.
     by: str | None = None
     classes: list[list[Any]] = field(default_factory=list)
     steps: list[list[Any]] = field(default_factory=list)
@@ -52,8 +53,8 @@ class Style:
 
     def legend(self) -> Iterator[tuple[str, str, Any, Any]]:
         """Each class's words and colour, with its value or the range of its values."""
-        for name, colour in self.classes:
-            yield str(name), colour, name, None
+        for name, colour, *words in self.classes:
+            yield (words or [name])[0], colour, name, None
         for (low, colour), (high, _) in pairwise([*self.steps, (None, None)]):
             yield f"{low:g} to {high:g}" if high is not None else f"{low:g} or more", colour, low, high
 

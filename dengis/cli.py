@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from dengis import __version__
-from dengis.commands import backtests, crews, data, database, people, serving, warning, weather, work
+from dengis.commands import backtests, crews, data, database, people, risk, serving, spread, warning, weather, work
 from dengis.errors import DengisError
 
 
@@ -49,6 +49,6 @@ def main() -> None:
     log.setLevel(logging.INFO)
 
 
-for module in (backtests, crews, data, database, people, serving, warning, weather, work):
+for module in (backtests, crews, data, database, people, risk, serving, spread, warning, weather, work):
     for command in module.COMMANDS:
         main.add_command(command)

@@ -26,6 +26,11 @@ JOBS = {
     "scan": "clusters.scan",
     "forecasts": "forecast.job",
     "alerts": "alerts.job",
+    "risk": "risk.job",
+    "spread": "spread.job",
+    "networks": "spread.networks_job",
+    "hubs": "spread.hubs_job",
+    "exposure": "spread.exposure_job",
 }
 
 log = logging.getLogger(__name__)
@@ -58,7 +63,7 @@ def plan(names: Sequence[str], given: Mapping[str, str]) -> list[tuple["Job", An
 def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[str, str], request: int | None = None) -> None:
     """Runs what the data allows of the plan. A job that fails stops only those that need it."""
     from dengis.analytics.job import execute
-    from dengis.db.connection import Lock, holding
+    from dengis.db.connection import Lock, holding, value
 
     possible = []
     for each, settings in plan(names, given):
@@ -71,6 +76,7 @@ def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[st
     if not possible:
         raise DengisError("there is nothing to run on yet: start with `dengis load cases FILE`")
     failed: dict[str, Exception] = {}
+    partly = []
     with holding(conn, Lock.RUN):
         if request:
             begun = "UPDATE analysis.requests SET status = 'running', planned = %s WHERE id = %s"
@@ -78,13 +84,15 @@ def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[st
         for each, settings in possible:
             if failed.keys().isdisjoint(each.needs):
                 try:
-                    execute(conn, each, as_of, settings, request)
+                    made = execute(conn, each, as_of, settings, request)
+                    if regions := value(conn, "SELECT failed_regions FROM gis.runs WHERE id = %s", [made]):
+                        partly.append(f"{each.name} failed in {regions}; the other regions' results stand")
                 except Exception as error:
                     if conn.closed:
                         raise
                     failed[each.name] = error
-    if failed:
-        raise DengisError("\n".join(f"{name} failed: {cause(error)}" for name, error in failed.items()))
+    if faults := [f"{name} failed: {cause(error)}" for name, error in failed.items()] + partly:
+        raise DengisError("\n".join(faults))
 
 
 def run_request(conn: "Connection", request: int) -> None:

@@ -194,6 +194,9 @@ def _absorb(conn: Connection, directory: Directory, source: Area, target: Area) 
     )
     if clash:
         raise DengisError(f"{source.name!r} and {target.name!r} both have a count for {clash}; undo one load first")
+    years = "SELECT year FROM core.factors WHERE area_id = %({})s"
+    if year := value(conn, f"{years.format('source')} INTERSECT {years.format('target')}", ids):
+        raise DengisError(f"{source.name!r} and {target.name!r} both have factors for {year}; undo one load first")
     for child in [area for area in directory.areas.values() if area.parent_id == source.id]:
         twins = [area for area in directory.named(child.name) if target.id in directory.above(area)]
         if child.placeholder and len(twins) == 1:
@@ -201,9 +204,10 @@ def _absorb(conn: Connection, directory: Directory, source: Area, target: Area) 
     for statement in (
         "UPDATE core.counts SET area_id = %(target)s WHERE area_id = %(source)s",
         "UPDATE core.replaced_rows SET content = content || jsonb_build_object('area_id', %(target)s)"
-        " WHERE table_name = 'counts' AND (content -> 'area_id')::int = %(source)s",
+        " WHERE table_name IN ('counts', 'factors') AND (content -> 'area_id')::int = %(source)s",
         "UPDATE core.cases SET reported_area_id = %(target)s WHERE reported_area_id = %(source)s",
         "UPDATE core.surveys SET reported_area_id = %(target)s WHERE reported_area_id = %(source)s",
+        "UPDATE core.factors SET area_id = %(target)s WHERE area_id = %(source)s",
         "UPDATE core.areas SET parent_id = %(target)s WHERE parent_id = %(source)s",
         "INSERT INTO core.area_aliases SELECT %(target)s, name FROM core.area_aliases WHERE area_id = %(source)s"
         " UNION SELECT %(target)s, %(name)s ON CONFLICT DO NOTHING",

@@ -127,10 +127,12 @@ class Office:
         command = [*DENGIS, "serve", "--port", "0"]
         with subprocess.Popen(command, env=environment(**self.env, **variables), stderr=subprocess.PIPE, text=True) as server:
             try:
-                line = server.stderr.readline()
-                assert "Serving" in line, line + server.stderr.read()
+                said = ""
+                while "Serving" not in (line := server.stderr.readline()):
+                    said += line
+                    assert line, said
                 threading.Thread(target=lambda: sys.stderr.writelines(server.stderr), daemon=True).start()
-                yield re.search(r"http://\S+", line)[0]
+                yield re.search(r"http://[\w.:]+", line)[0]
             finally:
                 server.terminate()
                 server.wait()

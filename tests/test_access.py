@@ -177,7 +177,7 @@ def test_a_sql_login_is_bound_by_the_same_rule(address, module_office):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 conn.execute(statement)
         office("user", "change", "other", "--unit", "Province")
-        assert len(conn.execute("SELECT FROM gis.cases").fetchall()) == 8
+        assert len(conn.execute("SELECT FROM gis.cases").fetchall()) == 9
         office("user", "change", "other", "--unit", "Other")
         office("user", "sql", "other", "--revoke")
         with pytest.raises(psycopg.Error):

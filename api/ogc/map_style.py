@@ -67,7 +67,7 @@ def _colour(own: Style) -> Any:
     if own.colour_column:
         return ["get", own.colour_column]
     if own.classes:
-        return ["match", ["to-string", ["get", own.by]], *(str(part) for pair in own.classes for part in pair), own.colour]
+        return ["match", ["to-string", ["get", own.by]], *(str(part) for pair in own.classes for part in pair[:2]), own.colour]
     if own.steps:
         return ["step", ["coalesce", ["get", own.by], -1], own.colour, *(part for pair in own.steps for part in pair)]
     return own.colour

@@ -45,3 +45,22 @@ CREATE OR REPLACE PROCEDURE core.style(layer text, turn integer, style jsonb) LA
     INSERT INTO core.styles VALUES (layer, turn, style)
 $$;
 DELETE FROM core.styles;
+
+-- A `gis` view of one of a job's findings. Each column is given as its name, its type and its description.
+CREATE OR REPLACE PROCEDURE core.publish(
+    view text, job text, finding text, with_shape boolean, summary text, VARIADIC columns text[])
+LANGUAGE plpgsql AS $$
+DECLARE
+    typed text[];
+    described text[] := '{area,"Name of the area, or of the region that the row is about."}';
+BEGIN
+    FOR n IN 1..cardinality(columns) BY 3 LOOP
+        typed := typed || format('%I %s', columns[n], columns[n + 1]);
+        described := described || ARRAY[columns[n], columns[n + 2]];
+    END LOOP;
+    EXECUTE format(
+        'CREATE OR REPLACE VIEW gis.%I AS SELECT f.id, f.area, f.area_id, f.region, f.simulated, f.run_id, f.as_of%s, c.*'
+        ' FROM analysis.latest_findings f, jsonb_to_record(f.content) AS c (%s) WHERE (f.job, f.name) = (%L, %L)',
+        view, CASE WHEN with_shape THEN ', f.geom' END, array_to_string(typed, ', '), job, finding);
+    CALL core.describe(('gis.' || view)::regclass, summary, VARIADIC described);
+END $$;

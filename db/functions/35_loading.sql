@@ -6,6 +6,7 @@ BEGIN
         DELETE FROM core.areas a WHERE placeholder
             AND NOT EXISTS (SELECT FROM core.areas WHERE parent_id = a.id)
             AND NOT EXISTS (SELECT FROM core.counts WHERE area_id = a.id)
+            AND NOT EXISTS (SELECT FROM core.factors WHERE area_id = a.id)
             AND NOT EXISTS (SELECT FROM core.surveys WHERE reported_area_id = a.id)
             AND NOT EXISTS (SELECT FROM core.cases WHERE reported_area_id = a.id);
         EXIT WHEN NOT FOUND;

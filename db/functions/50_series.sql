@@ -33,7 +33,7 @@ CREATE OR REPLACE PROCEDURE core.difference_totals() LANGUAGE sql AS $$
     WHERE (c.area_id, c.period, c.start_date) = (s.area_id, s.period, s.start_date) AND c.cases IS DISTINCT FROM s.cases
 $$;
 
-CREATE OR REPLACE FUNCTION gis.case_series(period text DEFAULT 'week', as_of date DEFAULT 'infinity')
+CREATE OR REPLACE FUNCTION gis.case_series_since(period text, as_of date, since date)
 RETURNS TABLE (area_id integer, area text, region text, start_date date, end_date date, cases integer, source text)
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
 #variable_conflict use_column
@@ -43,7 +43,7 @@ BEGIN
     END IF;
     RETURN QUERY
     WITH up AS MATERIALIZED (SELECT * FROM core.area_ancestors),
-    reported AS MATERIALIZED (SELECT area_id, start_date, cases FROM core.counts WHERE period = $1 AND end_date <= $2),
+    reported AS MATERIALIZED (SELECT area_id, start_date, cases FROM core.counts WHERE period = $1 AND end_date <= $2 AND start_date > $3 - 40),
     weekdays AS (
         -- An area's weeks start as its own counts' do, or else those below it, or else its region's.
         SELECT t.area_id, t.area, t.region, coalesce(nearest.weekday, core.first_weekday(t.calendar)) AS weekday
@@ -56,7 +56,8 @@ BEGIN
     ), items AS (
         SELECT area_id, start_date + 3 AS day, cases, true AS is_count FROM reported
         UNION ALL
-        SELECT area_id, case_date, count(*)::integer, false FROM core.counted_cases WHERE known_date <= $2 GROUP BY 1, 2
+        SELECT area_id, case_date, count(*)::integer, false FROM core.counted_cases
+        WHERE known_date <= $2 AND case_date > $3 GROUP BY 1, 2
     ), climbed AS (
         -- Each item counts in its area and those above, until it meets a reported count, which holds it already.
         SELECT w.area_id, w.area, w.region, p.start, i.cases, i.is_count,
@@ -75,8 +76,13 @@ BEGIN
     SELECT area_id, area, region, start, CASE $1 WHEN 'week' THEN start + 6 ELSE (start + interval '1 month')::date - 1 END,
         CASE WHEN count(cases) = count(*) THEN sum(cases)::integer END,
         CASE WHEN NOT bool_or(listed) THEN 'counts' WHEN bool_or(counted) THEN 'both' ELSE 'cases' END
-    FROM by_origin GROUP BY area_id, area, region, start;
+    FROM by_origin WHERE start > $3 GROUP BY area_id, area, region, start;
 END $$;
+COMMENT ON FUNCTION gis.case_series_since IS 'The periods of gis.case_series that start after a date.';
+
+CREATE OR REPLACE FUNCTION gis.case_series(period text DEFAULT 'week', as_of date DEFAULT 'infinity')
+RETURNS TABLE (area_id integer, area text, region text, start_date date, end_date date, cases integer, source text)
+LANGUAGE sql STABLE PARALLEL SAFE AS $$ SELECT * FROM gis.case_series_since(period, as_of, '-infinity') $$;
 COMMENT ON FUNCTION gis.case_series IS
     'Cases by area and week or month. A reported count stands for its area and period; listed cases fill the rest. '
     'NULL cases means unknown.';

@@ -48,7 +48,7 @@ END $$;
 DO $$
 DECLARE name text;
 BEGIN
-    FOREACH name IN ARRAY '{cases,patients,visits,areas,counts,rasters,station_days,surveys,actions,roads,units}'::text[] LOOP
+    FOREACH name IN ARRAY '{cases,patients,visits,areas,counts,rasters,station_days,surveys,actions,roads,units,factors}'::text[] LOOP
         EXECUTE format($triggers$
             CREATE OR REPLACE TRIGGER note_insert AFTER INSERT ON core.%1$I EXECUTE FUNCTION core.note_change();
             CREATE OR REPLACE TRIGGER note_update AFTER UPDATE ON core.%1$I REFERENCING NEW TABLE AS written
@@ -68,3 +68,18 @@ LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT 
             WHERE table_name = 'areas' OR current_setting('role') <> 'dengis_public')))
 $$;
 COMMENT ON FUNCTION gis.data_version IS 'Text that changes with every run and every change of data: a key for caches.';
+
+-- A job's named table from its latest run. A view over this gives the rows columns of their own.
+CREATE OR REPLACE VIEW analysis.latest_findings AS
+SELECT f.id, r.job, f.name, f.area_id, t.area, t.region, t.simulated, f.content, f.run_id, r.as_of, s.geom
+FROM analysis.findings f JOIN analysis.latest_runs r USING (run_id)
+LEFT JOIN core.area_tree t USING (area_id) LEFT JOIN core.area_shapes s USING (area_id);
+
+CREATE OR REPLACE VIEW gis.findings AS
+SELECT id, job, name, area_id, area, region, simulated, content::text, run_id, as_of, geom FROM analysis.latest_findings;
+
+CALL core.describe('gis.findings', 'Results by area that have no table of their own, from each job''s latest run. For staff.',
+    'job', 'The job that made it.',
+    'name', 'Which of its results this is.',
+    'area', 'Name of the area.',
+    'content', 'The values, as JSON.');

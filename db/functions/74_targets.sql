@@ -83,7 +83,7 @@ CALL core.style('targets', 10, '{"group": "Where to act", "shown": true, "colour
 CALL core.style('targets_history', 11, '{"group": "Earlier runs", "colour": "#0b4f6c", "radius": "radius_m",
     "opacity": 0.2, "label": "rank", "time": ["as_of"]}');
 CALL core.style('sources', 5, '{"group": "Where to act", "by": "likely", "size": 12, "opacity": 0.9, "label": "rank",
-    "colour": "#7a3e00", "classes": [["true", "#f08c00"], ["false", "#fff3bf"]]}');
+    "colour": "#7a3e00", "classes": [["true", "#f08c00", "likely"], ["false", "#fff3bf", "possible"]]}');
 CALL core.style('stops', 3, '{"group": "Field work", "colour": "#212529", "label": "stop"}');
 CALL core.style('routes', 4, '{"group": "Field work", "colour": "#1971c2", "label": "crew"}');
 CALL core.style('roads', 50, '{"group": "Background", "shown": true, "colour": "#adb5bd", "size": 3}');

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from dengis import jobs
-from dengis.commands.options import DAY, OUT_FILE, SETTINGS, table
+from dengis.commands.options import DAY, OUT_FILE, SCHEDULER, SETTINGS, table
 from dengis.errors import DengisError
 
 log = logging.getLogger(__name__)
@@ -64,6 +64,7 @@ def targets(first: date | None, last: date | None, fewest: int, out: Path | None
 
 
 def _forecast_options(command: Any) -> Any:
+    command = SCHEDULER(command)
     command = click.option(
         "--refit", type=click.IntRange(1), default=13, show_default=True, help="Fit afresh every so many origins."
     )(command)
@@ -92,9 +93,7 @@ def forecasts(
     from dengis.db.connection import connect
     from dengis.etl.writing import replacing, write_csv
 
-    names = list(MODELS) if "all" in models else list(dict.fromkeys([*(models or ("ensemble", "seasonal")), "flat"]))
-    if unknown := set(names) - set(MODELS):
-        raise DengisError(f"there is no model {unknown.pop()!r}; the models are {', '.join(MODELS)}")
+    names = _among("model", (*(models or ("ensemble", "seasonal")), "flat"), list(MODELS))
     report = report or (out.with_suffix(".html") if out and out.suffix == ".csv" else None)
     for path in filter(None, (out, report)):
         if not path.resolve().parent.is_dir():  # found out now, not after minutes of work
@@ -139,6 +138,44 @@ def alerts(first: date, refit: int) -> None:
         history = History(conn, _last_report(conn))
         results = warning.replay(history, replay(history, Settings(str(first), ["ensemble"], AHEAD, refit)))
     click.echo(table(list(results), results.round(2).itertuples(index=False)))
+
+
+@backtest.command()
+@click.option("--from", "first", type=DAY, required=True, help="The first day to predict from.")
+@click.option("--to", "last", type=DAY, help="The last.  [default: 14 days before the last case]")
+@click.option("--model", "models", multiple=True, help="A model to try, or all.  [default: hazard, copy, calibrated]")
+@click.option("--network", "chosen", multiple=True, help="A network to predict, or all.  [default: fortnight]")
+@click.option("--retrospective", is_flag=True, help="The paper's window, which knows every case from its onset.")
+@click.option("--level", type=click.IntRange(0, 10), default=0, help="The level of areas.  [default: the smallest]")
+@SCHEDULER
+def spread(first: date, last: date | None, models: tuple[str, ...], chosen: tuple[str, ...], retrospective: bool, level: int) -> None:
+    """Predict the links between areas 1, 7 and 14 days on. Later runs of `spread` use the model that wins."""
+    from dengis.analytics.job import execute
+    from dengis.analytics.spread.backtest import JOB, Settings
+    from dengis.analytics.spread.networks import NETWORKS
+    from dengis.analytics.spread.predictors import MODELS
+    from dengis.db.connection import connect
+
+    names = _among("model", models or ("hazard", "copy", "calibrated"), list(MODELS))
+    kinds = _among("network", chosen or ("fortnight",), list(NETWORKS))
+    with connect() as conn:
+        as_of = _last_report(conn)
+        last = min(last or as_of, as_of - timedelta(14))
+        if first > last:
+            raise DengisError(f"--from must be {last} or earlier, to leave 14 days to score by")
+        execute(conn, JOB, as_of, Settings(str(first), str(last), names, kinds, retrospective, level))
+        rows = conn.execute(
+            "SELECT area, network, horizon, model, auc, error_rate, brier FROM gis.spread_scores WHERE subset = 'all'"
+            " ORDER BY 1, 2, 3, brier"
+        )
+        click.echo(table(["region", "network", "days", "model", "AUC", "error rate", "Brier"], rows))
+    log.info("`dengis export spread_scores` also has outbreak days, quiet days, and the links that changed.")
+
+
+def _among(what: str, given: tuple[str, ...], known: list[str]) -> list[str]:
+    if unknown := set(given) - {"all", *known}:
+        raise DengisError(f"there is no {what} {unknown.pop()!r}; the {what}s are {', '.join(known)}")
+    return known if "all" in given else list(dict.fromkeys(given))
 
 
 def _last_report(conn: Any) -> date:

@@ -52,6 +52,18 @@ SETTINGS = click.option(
 )
 
 
+def _use_scheduler(ctx: click.Context, param: click.Parameter, address: str | None) -> None:
+    if address:
+        from dengis.analytics.parallel import on_scheduler
+
+        ctx.with_resource(on_scheduler(address))
+
+
+SCHEDULER = click.option(
+    "--scheduler", metavar="ADDRESS", expose_value=False, callback=_use_scheduler, help="Share the work with this Dask cluster."
+)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = [list(header), *([" ".join(str("" if cell is None else cell).split()) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

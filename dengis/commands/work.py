@@ -6,13 +6,14 @@ from pathlib import Path
 import click
 
 from dengis import jobs
-from dengis.commands.options import DAY, POINT, SETTINGS
+from dengis.commands.options import DAY, POINT, SCHEDULER, SETTINGS
 
 
 @click.command(epilog=f"Jobs: {', '.join(jobs.JOBS)}.")
 @click.argument("names", metavar="[JOB]...", nargs=-1)
 @click.option("--as-of", type=DAY, help="Use only what was known by this date.  [default: today]")
 @SETTINGS
+@SCHEDULER
 @click.option("--request", type=int, hidden=True)
 def run(names: tuple[str, ...], as_of: date | None, given: dict[str, str], request: int | None) -> None:
     """Run the named jobs, or all that the data allows."""

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import rasterio
+import shapely
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
+from scipy.spatial import KDTree
 
 from dengis.simulator.outbreak import season
 from dengis.simulator.town import Plan, Town
@@ -78,3 +80,24 @@ def actions(plan: Plan, cases: pd.DataFrame) -> pd.DataFrame:
     homes = cases[(rng.random(len(cases)) < 0.1) & (cases.notified_date + pd.Timedelta(days=3) <= str(plan.until))]
     done = homes[["lon", "lat", "address"]].assign(date=homes.notified_date + pd.Timedelta(days=3), radius_m=200)
     return done.assign(action=rng.choice(["fogging", "larviciding", "source reduction"], len(done)))
+
+
+def people(plan: Plan, town: Town) -> NDArray:
+    """By district."""
+    sample = town.homes(plan.random(3), 50 * plan.areas + 5000)
+    shares = np.bincount(KDTree(town.district_centres).query(sample)[1], minlength=plan.areas) + 1
+    return (shares / shares.sum() * town.people).round()
+
+
+def factors(plan: Plan, town: Town) -> pd.DataFrame:
+    """On the scale of the risk model's districts, so that its classes show. They have no effect on the outbreak."""
+    rng, living = plan.random(8), people(plan, town)
+    size = living / living.mean() * rng.lognormal(0, 0.5, (3, plan.areas))
+    values = {
+        "garbage_t_day": 90 * size[0],
+        "density_km2": living / (shapely.area(town.districts()) / 1e6),
+        "urban_pct": np.minimum(35 * size[1], 100),
+        "movements": 160_000 * size[2],
+    }
+    codes = [f"SIM-{n + 1}" for n in range(plan.areas)]
+    return pd.DataFrame({"area": codes, "year": plan.until.year, **values}).round(1)

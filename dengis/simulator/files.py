@@ -3,9 +3,7 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from dengis.errors import DengisError
 from dengis.simulator import environment
@@ -40,6 +38,7 @@ def _write(plan: Plan, folder: Path) -> list[tuple[str, Path]]:
         "weather": environment.weather(plan, town),
         "surveys": environment.surveys(plan, town),
         "actions": environment.actions(plan, outbreak.cases),
+        "factors": environment.factors(plan, town),
     }
     for kind, table in tables.items():
         table.to_csv(folder / f"{kind}.csv", index=False)
@@ -51,9 +50,7 @@ def _write(plan: Plan, folder: Path) -> list[tuple[str, Path]]:
 
 
 def _areas(plan: Plan, town: Town) -> dict:
-    sample = town.homes(plan.random(3), 50 * plan.areas + 5000)
-    shares = np.bincount(KDTree(town.district_centres).query(sample)[1], minlength=plan.areas) + 1
-    people = (shares / shares.sum() * town.people).round()
+    people = environment.people(plan, town)
     rows = [({"code": "SIM", "name": NAME, "parent": None, "population": people.sum()}, None)]
     for n, shape in enumerate(shapely.transform(town.districts(), town.degrees)):
         about = {

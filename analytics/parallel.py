@@ -1,0 +1,102 @@
+"""Does independent pieces of work here, in local processes, or on a Dask cluster, with the same results."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from dengis.errors import DengisError, cause
+
+T = TypeVar("T")
+
+# Starting processes takes a few seconds, which less work than this does not repay.
+_WORTH_PROCESSES_S = 6
+_cluster: ContextVar[Any] = ContextVar("cluster", default=None)
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+
+
+@contextmanager
+def on_scheduler(address: str | None) -> Iterator[None]:
+    if not address:
+        yield
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=20, set_as_default=False)
+        client.wait_for_workers(1, timeout=60)
+    except ImportError:
+        raise DengisError("--scheduler needs Dask: use ./run, or `pip install distributed`") from None
+    except (OSError, ValueError) as error:
+        raise DengisError(f"no Dask scheduler with a worker answers at {address}: {cause(error)}") from error
+    token = _cluster.set(client)
+    try:
+        yield
+    finally:
+        _cluster.reset(token)
+        client.close()
+
+
+def _one(work: Callable[..., T], arguments: tuple[Any, ...]) -> T | Failure:
+    try:
+        with threadpool_limits(1):  # sums split among threads round differently
+            return work(*arguments)
+    except Exception as error:
+        return Failure(cause(error))
+
+
+def attempt(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T | Failure]:
+    """In the tasks' order. `work` gets no connection: all that it needs is in its arguments."""
+    if client := _cluster.get():
+        # Dask would look inside the arguments for tasks of its own.
+        return [_result(each) for each in [client.submit(_Task(work, each), pure=False) for each in tasks]]
+    from joblib import cpu_count
+    from joblib.externals.loky import get_reusable_executor
+
+    results: list[T | Failure] = []
+    began = time.monotonic()
+    while left := tasks[len(results) :]:
+        expected = (time.monotonic() - began) / max(len(results), 1) * len(left)
+        if len(left) > 1 and cpu_count() > 1 and expected > _WORTH_PROCESSES_S:
+            break
+        results.append(_one(work, left[0]))
+    futures = [get_reusable_executor(cpu_count(), timeout=60).submit(_one, work, each) for each in left]
+    for future, arguments in zip(futures, left, strict=True):
+        if isinstance(future.exception(), BrokenExecutor):  # one that dies takes the others' work with it
+            future = get_reusable_executor(cpu_count(), timeout=60).submit(_one, work, arguments)
+        results.append(_result(future))
+    return results
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    work: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self) -> Any:
+        return _one(self.work, self.arguments)
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return Failure(f"its worker was lost ({type(error).__name__})")
+
+
+def complete(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+    """For work that is of no use in part."""
+    results = attempt(work, tasks)
+    for each in results:
+        if isinstance(each, Failure):
+            raise DengisError(each.cause)
+    return [each for each in results if not isinstance(each, Failure)]

@@ -1,0 +1,115 @@
+"""Reads each area's factors and weather, and stores its risk for a period and month by month."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from dengis.analytics.job import Job, Outcome, Run, file_name, setting
+from dengis.analytics.places import plural
+from dengis.analytics.risk import model as models
+from dengis.analytics.risk.model import CLASSES, CLIMATE, Model
+from dengis.db.connection import Connection, frame
+
+
+@dataclass(frozen=True)
+class Settings:
+    risk_days: int = setting(365, 7, 3660)
+    risk_months: int = setting(12, 0, 120)
+    risk_model: str = file_name()
+
+
+_FEWEST_DAYS = 7
+# A factor that is not built in is a column that the load kept as extra.
+_FACTORS = r"""
+SELECT area_id, name, year, given.value::double precision
+FROM core.factors f, unnest(%s::text[]) name, jsonb_each_text(coalesce(extra, '{}') - %s::text[] || jsonb_strip_nulls(to_jsonb(f))) given
+WHERE year <= %s AND core.fold(key) = core.fold(name) AND given.value ~ '^-?\d{1,15}(\.\d+)?(e[+-]?\d\d?)?$'
+ORDER BY year DESC
+"""
+_BUILT_IN = [*CLIMATE, "garbage_t_day", "density_km2", "urban_pct", "movements"]
+# Sums over days, by month and by whether the day is in the period. Rasters come first; counts have no rainy days.
+_WEATHER = """
+SELECT area_id, name, source, date_trunc('month', day::timestamp)::date AS month, day >= %(first)s AS in_period,
+    sum(value * days) AS total, sum(days) AS days
+FROM (
+    SELECT area_id, name, 1 AS source, start_date AS day, value, 1 AS days
+    FROM unnest('{temp_c,rain_mm,humidity_pct}'::text[]) variable,
+        gis.area_weather(variable, %(since)s, %(last)s, 'day', %(last)s, %(areas)s),
+        LATERAL (VALUES (variable, mean), ('rainy_days', CASE variable WHEN 'rain_mm' THEN 7 * (mean >= 1)::int END)) v (name, value)
+    WHERE forecast_days = 0
+    UNION ALL
+    SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END, start_date + 3, value, end_date - start_date + 1
+    FROM core.counts, LATERAL (VALUES
+        ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm', rain_mm / (end_date - start_date + 1))) v (name, value)
+    WHERE start_date + 3 >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s)
+) days WHERE value IS NOT NULL GROUP BY 1, 2, 3, 4, 5
+"""
+
+
+class Inputs:
+    """The factors known up to a year, and the weather of a period and of the months since a day."""
+
+    def __init__(self, conn: Connection, model: Model, first: date, last: date, since: date, year: int) -> None:
+        self._first = first
+        self.loaded = frame(conn, _FACTORS, [list(model.factors), _BUILT_IN, year])
+        self.areas = [area for (area,) in conn.execute("SELECT DISTINCT area_id FROM core.factors WHERE year <= %s ORDER BY 1", [year])]
+        asked = {"first": first, "last": last, "since": min(since, first), "areas": self.areas}
+        self._weather = frame(conn, _WEATHER, asked).astype({"total": float, "days": float, "in_period": bool})
+
+    def _table(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The first row of each area and factor."""
+        return rows.drop_duplicates(["area_id", "name"]).pivot(index="area_id", columns="name", values="value").reindex(self.areas).astype(float)
+
+    def _means(self, rows: pd.DataFrame) -> pd.DataFrame:
+        sums = rows.groupby(["area_id", "name", "source"], as_index=False)[["total", "days"]].sum()
+        best = sums[sums.days >= _FEWEST_DAYS]
+        return self._table(best.assign(value=best.total / best.days))
+
+    def period(self) -> pd.DataFrame:
+        """Loaded climate overrides the stored weather in its own year. From an earlier year it only fills gaps."""
+        current = self.loaded[(self.loaded.year >= self._first.year) | ~self.loaded.name.isin(CLIMATE)]
+        measured = self._means(self._weather[self._weather.in_period])
+        return self._table(current).combine_first(measured).combine_first(self._table(self.loaded))
+
+    def month(self, month: date) -> pd.DataFrame | None:
+        """The month's own weather comes first here, or every month of a year would be alike."""
+        own = self._weather[self._weather.month == month]
+        # A month before the first year that is loaded takes that year's factors.
+        then = pd.concat([self.loaded[self.loaded.year <= month.year], self.loaded[::-1]])
+        return self._means(own).combine_first(self._table(then)) if len(own) else None
+
+
+def assessed(model: Model, values: pd.DataFrame) -> pd.DataFrame:
+    rows = [{"area_id": area} | model.assess(row) for area, row in values.to_dict("index").items()]
+    return pd.DataFrame(rows).reindex(columns=list(dict.fromkeys(["area_id", "score", "class", "missing", *(k for r in rows for k in r)])))
+
+
+def _work(run: Run) -> Outcome:
+    model, first = models.read(run.settings.risk_model), run.as_of - timedelta(run.settings.risk_days - 1)
+    months = pd.date_range(end=run.as_of + timedelta(1), periods=run.settings.risk_months + 1, freq="MS")[:-1]
+    inputs = Inputs(run.conn, model, first, run.as_of, min([first, *months.date]), run.as_of.year)
+    if not inputs.areas:
+        return Outcome(0, f"no factors are loaded for {run.as_of.year} or before.")
+    risk = assessed(model, inputs.period())
+    run.publish("risk", risk.assign(start_date=str(first), end_date=str(run.as_of)))
+    for month in months:
+        if (values := inputs.month(month.date())) is not None:
+            dates = {"start_date": str(month.date()), "end_date": str((month + pd.offsets.MonthEnd()).date())}
+            run.publish("risk by month", assessed(model, values).assign(**dates))
+    run.publish("model", pd.DataFrame([{"factor": name, **vars(each)} for name, each in model.factors.items()]))
+    counted = [f"{count} {name}" for name in CLASSES[::-1] if (count := (risk["class"] == name).sum())]
+    message = f"{plural(len(risk), 'area')}: {', '.join(counted) or 'none has a class'}."
+    if lacking := sorted({name for each in risk.missing.dropna() for name in each.split(", ")}):
+        message += f" Without a class for want of {', '.join(lacking)}: {risk.missing.notna().sum()}."
+    return Outcome(0, message)
+
+
+JOB = Job(
+    "risk",
+    Settings,
+    _work,
+    "SELECT EXISTS (SELECT FROM core.factors)",
+    "load factors",
+    reads=("areas", "factors", "rasters", "counts"),
+)

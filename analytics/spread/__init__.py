@@ -1,0 +1,3 @@
+"""Private: how dengue spreads between areas."""
+
+__all__: list[str] = []

@@ -1,0 +1,97 @@
+"""Predicts each network from every past day, and scores the models' links against those that came."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.metrics import roc_auc_score
+
+from dengis.analytics import parallel
+from dengis.analytics.job import Job, Outcome, Run
+from dengis.analytics.spread import daily as days
+from dengis.analytics.spread import networks, predictors
+from dengis.analytics.spread.daily import SICK_DAYS, Daily
+from dengis.analytics.spread.predictors import HORIZONS, Snapshots
+from dengis.errors import DengisError
+
+LEARNT_DAYS = 3000
+MOST_AREAS = 600
+_OUTBREAK_SHARE = 0.25  # of the areas, with a case in the last 15 days
+_REFIT_DAYS = 28
+_REFITTED = ("hazard", "calibrated")
+
+
+@dataclass(frozen=True)
+class Settings:
+    first: str
+    last: str
+    models: list[str]
+    networks: list[str]
+    retrospective: bool
+    spread_level: int
+
+
+def _replay(snapshots: Snapshots, name: str, first: int, last: int) -> pd.DataFrame:
+    pairs, made = np.triu_indices(len(snapshots.daily), 1), []
+    for day in range(first, last + 1):
+        if day == first or (name in _REFITTED and (day - first) % _REFIT_DAYS == 0):
+            model = predictors.trained(name, snapshots, day)
+        now = networks.links(snapshots.labels(day, day))[pairs]
+        is_outbreak = (snapshots.daily.count(day, SICK_DAYS, day) > 0).mean() >= _OUTBREAK_SHARE
+        for horizon in HORIZONS:
+            came = networks.links(snapshots.labels(day + horizon, 10**9))[pairs]
+            made.append((horizon, is_outbreak, model.links(day, horizon)[pairs].astype("float32"), came, came != now))
+    rows = []
+    for horizon, subset in product(HORIZONS, ("all", "outbreak", "quiet", "changing")):
+        own = [each[2:] for each in made if each[0] == horizon and subset != ("quiet" if each[1] else "outbreak")]
+        if own:
+            chances, came, changed = map(np.concatenate, zip(*own, strict=True))
+            kept = changed if subset == "changing" else slice(None)
+            rows.append({"model": name, "horizon": horizon, "subset": subset} | score(chances[kept], came[kept]))
+    return pd.DataFrame(rows)
+
+
+def score(chances: NDArray, came: NDArray) -> dict[str, float]:
+    """The error rate is the paper's: wrong links over true ones."""
+    return {
+        "pairs": len(came),
+        "auc": roc_auc_score(came, chances) if 0 < came.sum() < len(came) else np.nan,
+        "error_rate": ((chances >= 0.5) != came).sum() / came.sum() if came.any() else np.nan,
+        "brier": float(((chances - came) ** 2).mean()) if len(came) else np.nan,
+    }
+
+
+def _snapshots(run: Run, daily: Daily, network: str, first: int, last: int) -> Snapshots:
+    listed = np.union1d(predictors.busy_days(daily, first, LEARNT_DAYS), np.arange(first, last + max(HORIZONS) + 1))
+    known, today = {}, days.number(run.as_of)
+    if network in ("kmeans", "dbscan"):
+        # The daily larval index is drawn through later surveys, so only a retrospective study may use it.
+        variables = networks.CLUSTERED_BY[: None if run.settings.retrospective else -1]
+        found = networks.conditions(run.conn, daily, run.as_of, today - listed[0] + 1, variables)
+        known = {name: each[listed - listed[0]] for name, each in found.items()}
+    return Snapshots.of(daily, network, listed, known)
+
+
+def _work(run: Run) -> Outcome:
+    plan, tasks = run.settings, {}
+    first, last = (days.number(date.fromisoformat(each)) for each in (plan.first, plan.last))
+    for group, daily in days.read(run.conn, run.as_of, plan.spread_level).items():
+        if len(daily) > MOST_AREAS:
+            raise DengisError(f"a backtest scores every pair, so a region may have {MOST_AREAS} areas at most; use --level")
+        if len(daily) > 1 and daily.count(last, last - first + SICK_DAYS, 10**9).any():
+            # The paper's window is the backward one, eleven days on, with every case known from its onset.
+            daily = daily.without_delays() if plan.retrospective else daily
+            for network in plan.networks:
+                snapshots = _snapshots(run, daily, network, first, last)
+                tasks |= {(group, network, name): (snapshots, name, first, last) for name in plan.models}
+    if not tasks:
+        raise DengisError(f"no region with two areas or more has a case from {plan.first} to {plan.last}")
+    for (group, network, _), scores in zip(tasks, parallel.complete(_replay, list(tasks.values())), strict=True):
+        run.publish("scores", scores.round(5).assign(network=network, area_id=group if group >= 0 else None))
+    return Outcome(0, f"{last - first + 1} days replayed.")
+
+
+JOB = Job("spread backtest", Settings, _work, days.HAS_AREAS, days.OTHERWISE)

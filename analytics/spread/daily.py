@@ -1,0 +1,82 @@
+"""Listed cases by locality and day, as they were known on any day, with who borders whom."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from dengis.db.connection import Connection, frame, hash_joins
+
+HAS_AREAS = "SELECT count(*) > 1 FROM (SELECT DISTINCT area_id FROM core.counted_cases WHERE area_id <> 0 LIMIT 2) found"
+OTHERWISE = "load areas, and cases in two of them or more"
+SICK_DAYS = 15  # the paper's period of sickness, t - 3 to t + 11
+
+# The smallest areas, or those of one level. Areas that are each a region of their own form one group together.
+LOCALITIES = """
+SELECT t.area_id, t.area, CASE WHEN depth > 0 THEN region_id ELSE -1 END AS group_id, ST_X(centre) AS lon, ST_Y(centre) AS lat
+FROM core.area_tree t LEFT JOIN core.area_shapes s USING (area_id), ST_PointOnSurface(s.geom) centre
+WHERE t.area_id <> 0 AND (depth = nullif(%(level)s, 0) OR ((%(level)s = 0 OR depth < %(level)s)
+    AND t.area_id NOT IN (SELECT parent_id FROM core.areas WHERE parent_id IS NOT NULL)))
+ORDER BY t.area_id
+"""
+_CASES = """
+SELECT ancestor_id AS area_id, onset, known, sum(cases)::integer AS cases FROM (
+    SELECT area_id, case_date - '1970-01-01' AS onset, known_date - '1970-01-01' AS known, count(*) AS cases
+    FROM core.counted_cases WHERE known_date <= %(as_of)s AND case_date > %(as_of)s - 7305 GROUP BY 1, 2, 3) days
+JOIN core.area_ancestors USING (area_id) WHERE ancestor_id = ANY (%(areas)s) GROUP BY 1, 2, 3 ORDER BY 2, 3, 1
+"""
+
+
+def number(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+@dataclass(frozen=True)
+class Daily:
+    """One group's localities. Days are numbered from 1970, and the rows of cases are in order of onset."""
+
+    areas: pd.DataFrame
+    borders: sparse.csr_array
+    area: NDArray
+    onset: NDArray
+    known: NDArray
+    cases: NDArray
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    def rows(self, first: int, last: int, seen: int) -> NDArray:
+        at = np.arange(*np.searchsorted(self.onset, [first, last + 1]))
+        return at[self.known[at] <= seen]
+
+    def count(self, last: int, days: int, seen: int) -> NDArray:
+        """By locality: cases with onset in so many days up to `last`, of those known on `seen`."""
+        at = self.rows(last - days + 1, last, seen)
+        return np.bincount(self.area[at], self.cases[at], len(self))
+
+    def without_delays(self) -> "Daily":
+        return replace(self, known=self.onset)
+
+    def until(self, day: int) -> "Daily":
+        kept = self.known <= day
+        return replace(self, **{name: getattr(self, name)[kept] for name in ("area", "onset", "known", "cases")})
+
+
+def read(conn: Connection, as_of: date, level: int) -> dict[int, Daily]:
+    """Each group that has a listed case."""
+    with hash_joins(conn):
+        areas = frame(conn, LOCALITIES, {"level": level}).astype({"lon": float, "lat": float})
+        cases = frame(conn, _CASES, {"as_of": as_of, "areas": areas.area_id.tolist()})
+    pairs, groups = frame(conn, "SELECT area_id, neighbour_id FROM gis.neighbours()"), {}
+    for group, own in areas.set_index("area_id").groupby("group_id"):
+        at = own.index.get_indexer(cases.area_id)
+        if (at >= 0).any():
+            ends = np.array([own.index.get_indexer(pairs[end]) for end in pairs])
+            ends = ends[:, (ends >= 0).all(axis=0)]
+            borders = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(own), len(own)))
+            columns = (cases[name].to_numpy(int)[at >= 0] for name in ("onset", "known", "cases"))
+            groups[int(group)] = Daily(own, borders, at[at >= 0], *columns)
+    return groups

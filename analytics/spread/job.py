@@ -1,0 +1,90 @@
+"""For each area, the chance that dengue arrives or dies out within 7 and 14 days, and where it would come from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dengis.analytics.job import Job, Outcome, Run, choice, setting
+from dengis.analytics.places import plural
+from dengis.analytics.spread import daily as days
+from dengis.analytics.spread import hazard, predictors
+from dengis.analytics.spread.backtest import LEARNT_DAYS, MOST_AREAS
+from dengis.analytics.spread.daily import SICK_DAYS, Daily
+
+_HORIZONS = (7, 14)
+_WORTH_AN_ARROW = 0.05
+# Only a backtest that had ended by the as-of date, and that knew no more on each day than a run would.
+_WINNERS = """
+SELECT DISTINCT ON (area_id) coalesce(area_id, -1), content ->> 'model' FROM analysis.findings
+WHERE run_id = (
+    SELECT max(id) FROM analysis.runs WHERE job = 'spread backtest' AND status = 'done' AND (settings ->> 'last')::date + 14 <= %s
+        AND settings @> jsonb_build_object('retrospective', false, 'spread_level', %s::integer)
+        AND settings @> '{"models": ["hazard"], "networks": ["fortnight"]}')
+    AND content @> '{"network": "fortnight", "subset": "all"}' AND (content -> 'horizon')::integer > 1
+GROUP BY 1, area_id, 2 ORDER BY area_id, avg((content -> 'brier')::double precision), 2
+"""
+
+
+@dataclass(frozen=True)
+class Settings:
+    spread_model: str = choice("best", *predictors.MODELS)
+    spread_level: int = setting(0, 0, 10)
+
+
+def _chances(daily: Daily, today: int, name: str) -> list[NDArray]:
+    if name == "hazard":  # needs no matrix, so it serves thousands of areas
+        fitted = hazard.Hazard(daily, today, _HORIZONS)
+        return [fitted.areas(daily, today, horizon) for horizon in _HORIZONS]
+    if len(daily) > MOST_AREAS:
+        raise ValueError(f"{name} takes {MOST_AREAS} areas at most")
+    listed = np.union1d(predictors.busy_days(daily, today, LEARNT_DAYS), [today])
+    model = predictors.trained(name, predictors.Snapshots.of(daily, "fortnight", listed, {}), today)
+    return [model.links(today, horizon).diagonal() for horizon in _HORIZONS]
+
+
+def _outlook(daily: Daily, today: int, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    recent, ids, names = daily.count(today, SICK_DAYS, today), daily.areas.index, daily.areas.area.to_numpy()
+    pressure = hazard.reach(daily).multiply(hazard.rates(daily, today)[1] * (recent > 0)).tocoo()
+    sources = pd.DataFrame({"to": pressure.row, "source": pressure.col, "share": pressure.data}).query("share > 0")
+    sources["share"] /= sources.groupby("to").share.transform("sum")
+    sources = sources.sort_values("share", ascending=False, kind="stable").groupby("to").head(2)
+    likeliest = sources.drop_duplicates("to").set_index("to").source.map(lambda at: names[at]).reindex(range(len(daily)))
+    tables, arrows = [], []
+    for horizon, chances in zip(_HORIZONS, _chances(daily, today, name), strict=True):
+        table = pd.DataFrame({"area_id": ids, "horizon_days": horizon, "probability": chances.round(4), "model": name})
+        table["recent_cases"], table["likely_from"] = recent.astype(int), likeliest.where(recent == 0)
+        table["arrival"], table["dying_out"] = table.probability.where(recent == 0), (1 - table.probability).where(recent > 0).round(4)
+        tables.append(table.assign(reason=[_reason(each) for each in table.itertuples()]))
+        drawn = sources[(recent[sources.to] == 0) & (chances[sources.to] >= _WORTH_AN_ARROW)]
+        ends = {"area_id": ids[drawn.to], "from_id": ids[drawn.source], "arrival": chances[drawn.to].round(4)}
+        arrows.append(pd.DataFrame(ends | {"share": drawn.share.round(3).to_numpy(), "horizon_days": horizon}))
+    return pd.concat(tables), pd.concat(arrows)
+
+
+def _reason(area: Any) -> str:
+    within = f"within {area.horizon_days} days"
+    if area.recent_cases:
+        return f"{plural(area.recent_cases, 'case')} in the last 15 days; a {area.dying_out:.0%} chance of dying out {within}."
+    source = f" Nearby cases are mostly in {area.likely_from}: co-occurrence, not proven transmission." * pd.notna(area.likely_from)
+    return f"No case in the last 15 days; a {area.arrival:.0%} chance of one {within}.{source}"
+
+
+def _work(run: Run) -> Outcome:
+    groups, chosen = days.read(run.conn, run.as_of, run.settings.spread_level), run.settings.spread_model
+    winners = dict(run.conn.execute(_WINNERS, [run.as_of, run.settings.spread_level]).fetchall())
+    models = {group: winners.get(group, "hazard") if chosen == "best" else chosen for group in groups}
+    made = run.each(_outlook, {group: (daily, days.number(run.as_of), models[group]) for group, daily in groups.items()})
+    if not made:
+        return Outcome(0, "no case in any area is known by then.")
+    table, arrows = (pd.concat(each) for each in zip(*made.values(), strict=True))
+    run.publish("spread", table)
+    run.publish("arrows", arrows)
+    last = table[table.horizon_days == _HORIZONS[-1]]
+    message = f"{plural(len(last), 'area')} by {', '.join(sorted(set(models.values())))}; within 14 days dengue is expected"
+    return Outcome(int(last.recent_cases.sum()), f"{message} to reach {last.arrival.sum():.0f} more and leave {last.dying_out.sum():.0f}.")
+
+
+JOB = Job("spread", Settings, _work, days.HAS_AREAS, days.OTHERWISE)

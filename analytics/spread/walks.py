@@ -1,0 +1,77 @@
+"""node2vec and CTDNE, as the paper sets them: areas are embedded by random walks over the past's links, and a
+logistic regression scores each pair. Neither looks at today's network."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+
+from dengis.analytics.spread import networks
+from dengis.analytics.spread.predictors import Snapshots
+
+_SIZE, _WALKS, _LENGTH, _WINDOW, _NEGATIVES = 128, 10, 80, 2, 5
+
+
+def skip_gram(walks: list[list[int]], count: int, rng: np.random.Generator) -> NDArray:
+    """With negative sampling, in expectation: there are few enough areas to take every pair at each step."""
+    together = np.zeros((count, count))
+    for walk in walks:
+        for gap in range(1, _WINDOW + 1):
+            np.add.at(together, (walk[:-gap], walk[gap:]), 1)
+    together += together.T
+    totals = together.sum(axis=1, keepdims=True)
+    noise = _NEGATIVES * totals * totals.T**0.75 / max((totals**0.75).sum(), 1)
+    own, context = rng.normal(0, 0.1, (2, count, _SIZE))
+    for _ in range(300):
+        slope = (together - (together + noise) * expit(own @ context.T)) / (_NEGATIVES + 1) / np.maximum(totals, 1)
+        own, context = own + slope @ context, context + slope.T @ own
+    return own
+
+
+class _Embedding:
+    def __init__(self, snapshots: Snapshots, today: int) -> None:
+        count, rng = len(snapshots.daily), np.random.default_rng(0)
+        self._labels = np.array([snapshots.labels(day, today) for day in snapshots.lessons(today)]).reshape(-1, count)
+        self._linked = sum((networks.links(each) for each in self._labels), np.zeros((count, count)))
+        vectors = skip_gram([self._walk(start, rng) for start in range(count) for _ in range(_WALKS)], count, rng)
+        pairs, days = (vectors[:, None] * vectors).reshape(-1, _SIZE), self._linked.ravel()
+        weights = np.concatenate([days, len(self._labels) - days]) + 0.01
+        fitted = LogisticRegression(max_iter=500).fit(np.tile(pairs, (2, 1)), np.repeat([1, 0], len(pairs)), weights / weights.mean())
+        self._chances = fitted.predict_proba(pairs)[:, 1].reshape(count, count)
+
+    def _walk(self, start: int, rng: np.random.Generator) -> list[int]:
+        raise NotImplementedError
+
+    def links(self, day: int, horizon: int) -> NDArray:
+        return self._chances
+
+
+class Node2Vec(_Embedding):
+    """The paper gives no p or q, so both are 1: a step follows a link by the number of days that it was there."""
+
+    def _walk(self, start: int, rng: np.random.Generator) -> list[int]:
+        walk = [start]
+        while len(walk) < _LENGTH:
+            odds = np.where(np.arange(len(self._linked)) == walk[-1], 0, self._linked[walk[-1]]).cumsum()
+            if not odds[-1]:
+                break
+            walk.append(int(np.searchsorted(odds, rng.random() * odds[-1], "right")))
+        return walk
+
+
+class Ctdne(_Embedding):
+    """A walk never goes back in time."""
+
+    def _walk(self, start: int, rng: np.random.Generator) -> list[int]:
+        walk, day = [start], 0
+        while len(walk) < _LENGTH:
+            later = self._labels[day:]
+            edges = (later == later[:, walk[-1], None]) & (later >= 0)
+            edges[:, walk[-1]] = False
+            days, others = np.nonzero(edges)
+            if not len(days):
+                break
+            chosen = rng.integers(len(days))
+            day += int(days[chosen]) + 1
+            walk.append(int(others[chosen]))
+        return walk
