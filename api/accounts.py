@@ -111,6 +111,20 @@ def issue_sql_login(conn: Connection, name: str) -> str:
     return password
 
 
+def restore_sql_logins(conn: Connection, verifiers: dict[str, str]) -> Iterator[str]:
+    """After a restore. Yields what could not be brought back."""
+    for account in conn.execute("SELECT * FROM auth.accounts WHERE sql_login IS NOT NULL").fetchall():
+        ours = value(conn, "SELECT pg_has_role(oid, 'dengis_unit', 'MEMBER') AND NOT rolsuper FROM pg_roles WHERE rolname = %s", [account.name])
+        if ours is not False and account.name in verifiers:
+            create = sql.SQL(("ALTER" if ours else "CREATE") + " ROLE {} LOGIN PASSWORD {}")
+            conn.execute(create.format(sql.Identifier(account.name), verifiers[account.name]))
+        elif not ours:
+            conn.execute("UPDATE auth.accounts SET sql_login = NULL WHERE id = %s", [account.id])
+            yield f"{account.name} has no SQL login now; `dengis user sql {account.name}` issues one."
+            continue
+        _grant(conn, account)
+
+
 def _grant(conn: Connection, account: Any) -> None:
     wanted = {"dengis_unit": True, "dengis_staff": account.unit_id is None, "dengis_editor": account.role != "viewer"}
     for role, is_wanted in wanted.items():

@@ -1,6 +1,7 @@
 """The WSGI application: its parts, what every reply carries, and how errors read."""
 
 import logging
+import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,19 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import psycopg
-from flask import Flask, Response, abort, g, jsonify, make_response, redirect, render_template, request, send_file, url_for
+from flask import (
+    Flask,
+    Response,
+    abort,
+    g,
+    jsonify,
+    make_response,
+    redirect,
+    render_template,
+    request,
+    send_file,
+    url_for,
+)
 from flask_wtf import CSRFProtect
 from werkzeug.exceptions import BadRequest, HTTPException, InternalServerError, ServiceUnavailable
 
@@ -54,6 +67,7 @@ def create_app(url: str, jobs: Jobs) -> Flask:
     )
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals["basemap"] = {"url": settings.basemap_url(), "credit": settings.basemap_credit()}
+    app.before_request(lambda: setattr(g, "began", time.monotonic()))
     translations.install(app)
     callers.install(app)
     app.before_request(_admit)
@@ -111,6 +125,10 @@ def _protect(response: Response) -> Response:
             response.access_control_allow_origin = "*" if "*" in origins else request.origin
             response.access_control_allow_headers = ("Authorization", "Content-Type", "If-None-Match")
             response.access_control_expose_headers = ("Content-Crs", "ETag", "Location")
+    if settings.logs_as_json() and request.endpoint not in ("static", "maplibre", "health"):
+        # The route's pattern: its path and query can name a patient.
+        facts = {"method": request.method, "route": str(request.url_rule), "status": response.status_code}
+        log.info("request", extra={"facts": facts | {"ms": round(1000 * (time.monotonic() - g.began))}})
     return response
 
 

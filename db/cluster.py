@@ -1,7 +1,9 @@
-"""The private PostgreSQL cluster under DENGIS_HOME: a socket in a closed folder, and no network."""
+"""The private PostgreSQL cluster under DENGIS_HOME: a socket in a closed folder, and no network unless shared."""
 
+import ipaddress
 import os
 import pwd
+import re
 import shutil
 import socket
 import stat
@@ -17,7 +19,9 @@ from filelock import FileLock
 from dengis.db import binaries
 from dengis.errors import DengisError
 
-_SOCKET = ".s.PGSQL.5432"
+_SOCKET = ".s.PGSQL.{}"
+_PORT = 5432
+_SHARED = "shared.conf"
 _LONGEST_SOCKET_PATH = 100
 # A program that drops root cannot walk through /root, but it can use a folder that is already open.
 _FOLDER_FD = 9
@@ -53,12 +57,12 @@ class Cluster:
                 if not self._data.exists():
                     self._create()
                 host = self._socket_folder()
-                if not _listens(host):
+                if not _listens(host, self._port()):
                     self._launch()
-                _ensure_database(host)
+                _ensure_database(host, self._port())
         except OSError as error:
             raise DengisError(f"cannot keep a database in {self._home}: {error}. Set DENGIS_HOME.") from error
-        return _url(host, "dengis")
+        return _url(host, self._port(), "dengis")
 
     def stop(self) -> bool:
         """Returns whether it was running."""
@@ -66,12 +70,43 @@ class Cluster:
             return False
         with self._lock():
             host = self._socket_folder()
-            running = _listens(host)
+            running = _listens(host, self._port())
             if running:
                 self._run(self._data, "pg_ctl", "stop", "--mode=fast", "--timeout=600")
             if host != self._data:
                 shutil.rmtree(host.parent)
         return running
+
+    def share(self, port: int | None, network: str | None) -> None:
+        """Opens a port to the issued SQL logins, or closes it. The owner's login stays on the socket alone."""
+        try:
+            admitted = ipaddress.ip_network(network) if network and port else None
+        except ValueError:
+            raise DengisError(f"{network!r} is not a network such as 10.0.0.0/24") from None
+        if admitted and not all((self._data / name).exists() for name in ("server.crt", "server.key")):
+            raise DengisError(f"a network needs TLS: put server.crt and server.key in {self._data}, or use an SSH tunnel")
+        self.start()
+        self.stop()
+        rules = ["local all all trust", "local replication all trust", "host all dengis all reject"]
+        rules += ["host dengis +dengis_unit 127.0.0.1/32 scram-sha-256"]
+        rules += [f"hostssl dengis +dengis_unit {admitted} scram-sha-256"] * bool(admitted)
+        (self._data / "pg_hba.conf").write_text("\n".join(rules) + "\n")
+        options = f"port = {port}\nlisten_addresses = '{'*' if admitted else '127.0.0.1'}'\nssl = {bool(admitted)}\n"
+        (self._data / _SHARED).write_text(options if port else "")
+        (self._data / _SHARED).chmod(0o644)  # under root, the server is another user
+        if _SHARED not in (main := self._data / "postgresql.conf").read_text():
+            with main.open("a") as file:
+                file.write(f"include_if_exists = '{_SHARED}'\n")
+        try:
+            self.start()
+        except DengisError:  # the port is taken, or the key is unusable
+            (self._data / _SHARED).write_text("")
+            raise
+
+    def _port(self) -> int:
+        shared = self._data / _SHARED
+        found = re.search(r"^port = (\d+)", shared.read_text()) if shared.exists() else None
+        return int(found[1]) if found else _PORT
 
     def _lock(self) -> FileLock:
         return FileLock(self._home / "postgres.lock", mode=0o600)
@@ -107,7 +142,7 @@ class Cluster:
 
     def _socket_folder(self) -> Path:
         """The data folder, or a short link to it where libpq cannot take its path."""
-        if len(os.fsencode(self._data / _SOCKET)) <= _LONGEST_SOCKET_PATH and "," not in str(self._data):
+        if len(os.fsencode(self._data / _SOCKET.format(self._port()))) <= _LONGEST_SOCKET_PATH and "," not in str(self._data):
             return self._data
         record = self._home / "postgres.link"
         if record.exists() and self._is_our_link(link := Path(record.read_text())):
@@ -167,20 +202,20 @@ def _server_account() -> pwd.struct_passwd | None:
         raise DengisError("as root, dengis runs PostgreSQL as the user postgres: `useradd --system postgres`") from None
 
 
-def _listens(host: Path) -> bool:
+def _listens(host: Path, port: int) -> bool:
     with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(str(host / _SOCKET)) == 0
+        return probe.connect_ex(str(host / _SOCKET.format(port))) == 0
 
 
-def _url(host: Path, database: str) -> str:
-    return f"postgresql://dengis@/{database}?host={quote(os.fsencode(host))}&port=5432"
+def _url(host: Path, port: int, database: str) -> str:
+    return f"postgresql://dengis@/{database}?host={quote(os.fsencode(host))}&port={port}"
 
 
-def _ensure_database(host: Path) -> None:
+def _ensure_database(host: Path, port: int) -> None:
     deadline = time.monotonic() + 60
     while True:
         try:
-            with psycopg.connect(_url(host, "postgres"), autocommit=True) as conn:
+            with psycopg.connect(_url(host, port, "postgres"), autocommit=True) as conn:
                 if not conn.execute("SELECT FROM pg_database WHERE datname = 'dengis'").rowcount:
                     conn.execute("CREATE DATABASE dengis")
             return

@@ -46,13 +46,18 @@ class Lock(IntEnum):
     REQUEST = schema.LOCK >> 8
 
 
+def server_url() -> str:
+    """The database's URL, whatever it holds."""
+    named = settings.database_url()
+    return named.replace("postgresql+psycopg://", "postgresql://") if named else Cluster(settings.home()).start()
+
+
 def ready_url(upgrade: bool = False) -> str:
     """The database's URL, with the schema in place. Someone else's server is only upgraded when asked."""
-    named = settings.database_url()
-    url = named.replace("postgresql+psycopg://", "postgresql://") if named else Cluster(settings.home()).start()
+    url = server_url()
     with connect(url) as conn:
         state = schema.state(conn)
-    if named and state == "old" and not upgrade:
+    if settings.database_url() and state == "old" and not upgrade:
         raise DengisError("the database was made by an earlier dengis: back it up, then run `dengis db upgrade`")
     if upgrade or state != "current":
         schema.upgrade(url)

@@ -20,12 +20,16 @@ def _digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in _FUNCTIONS)).hexdigest()
 
 
+def check_known(revision: str, what: str) -> None:
+    if revision not in _REVISIONS:
+        raise DengisError(f"{what} (format {revision}) is newer than this dengis ({_REVISIONS[-1]}): update it")
+
+
 def state(conn: psycopg.Connection[Any]) -> Literal["empty", "old", "current"]:
     if not conn.execute("SELECT FROM pg_catalog.pg_tables WHERE (schemaname, tablename) = ('core', 'build')").rowcount:
         return "empty"
     [(revision, functions)] = conn.execute("SELECT revision, functions FROM core.build").fetchall()
-    if revision not in _REVISIONS:
-        raise DengisError(f"the database (format {revision}) is newer than this dengis ({_REVISIONS[-1]}): update it")
+    check_known(revision, "the database")
     return "current" if (revision, functions) == (_REVISIONS[-1], _digest()) else "old"
 
 
@@ -39,7 +43,8 @@ def upgrade(url: str) -> None:
         conn: Any = connection.connection.driver_connection
         conn.execute("SELECT pg_advisory_xact_lock(%s)", [LOCK])
         state(conn)
-        _prepare(conn)
+        prepare(conn)
+        conn.execute("CREATE SCHEMA IF NOT EXISTS core")
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(_HERE / "migrations").replace("%", "%%"))
         command.upgrade(config, "head")
@@ -51,7 +56,8 @@ def upgrade(url: str) -> None:
         conn.execute("UPDATE core.build SET revision = %s, functions = %s", [_REVISIONS[-1], _digest()])
 
 
-def _prepare(conn: psycopg.Connection[Any]) -> None:
+def prepare(conn: psycopg.Connection[Any]) -> None:
+    """What a database needs before the schema, or a backup, can go in."""
     if conn.info.server_version < OLDEST * 10000:
         raise DengisError(f"the server runs PostgreSQL {conn.info.server_version // 10000}; dengis needs {OLDEST}")
     if conn.info.parameter_status("server_encoding") != "UTF8":
@@ -65,4 +71,3 @@ def _prepare(conn: psycopg.Connection[Any]) -> None:
                 + " ".join(f"CREATE EXTENSION IF NOT EXISTS {name};" for name in EXTENSIONS)
             ) from error
     roles.ensure(conn)
-    conn.execute("CREATE SCHEMA IF NOT EXISTS core")

@@ -125,15 +125,15 @@ def _symbol(symbols: Element, name: str, style: Style, colour: str) -> None:
     if style.colour_column:
         computed["fillColor"] = f"set_color_part(\"{style.colour_column}\", 'alpha', {round(255 * style.opacity)})"
     part = SubElement(SubElement(symbols, "symbol", type=kind, name=name, alpha="1"), "layer", {"class": class_})
-    _options(part, options)
+    add_options(part, options)
     expressions = {key: {"active": "true", "expression": text, "type": "3"} for key, text in computed.items()}
-    _options(SubElement(part, "data_defined_properties"), {"type": "collection", "properties": expressions})
+    add_options(SubElement(part, "data_defined_properties"), {"type": "collection", "properties": expressions})
 
 
-def _options(parent: Element, options: dict[str, Any], name: str | None = None) -> None:
+def add_options(parent: Element, options: dict[str, Any], name: str | None = None) -> None:
     holder = SubElement(parent, "Option", {"name": name} if name else {}, type="Map")
     for key, given in options.items():
         if isinstance(given, dict):
-            _options(holder, given, key)
+            add_options(holder, given, key)
         else:
             SubElement(holder, "Option", name=key, type="QString", value=str(given))

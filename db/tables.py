@@ -27,7 +27,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Layer:
-    """A `gis` view. Its first column is its key, and its geometry, if it has one, is called geom."""
+    """A `gis` view. Its key is id, or else its first column, and its geometry, if it has one, is called geom."""
 
     name: str
     fields: dict[str, Field]
@@ -35,7 +35,7 @@ class Layer:
 
     @property
     def key(self) -> str:
-        return next(iter(self.fields))
+        return "id" if "id" in self.fields else next(iter(self.fields))
 
 
 def engine(url: str) -> sa.Engine:

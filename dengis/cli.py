@@ -1,14 +1,29 @@
 """The `dengis` command."""
 
+import json
 import logging
 import re
 import sys
+from datetime import UTC, datetime
 from typing import Any
 
 import click
 
-from dengis import __version__
-from dengis.commands import backtests, crews, data, database, people, risk, serving, spread, warning, weather, work
+from dengis import __version__, settings
+from dengis.commands import (
+    backtests,
+    crews,
+    data,
+    database,
+    operating,
+    people,
+    risk,
+    serving,
+    spread,
+    warning,
+    weather,
+    work,
+)
 from dengis.errors import DengisError
 
 
@@ -19,7 +34,12 @@ def _printable(text: str) -> str:
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(_printable(self.format(record)), err=True)
+        text = self.format(record)
+        if settings.logs_as_json():
+            entry = {"time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="seconds")}
+            entry |= {"level": record.levelname.lower(), "source": record.name, "message": text}
+            text = json.dumps(entry | getattr(record, "facts", {}))
+        click.echo(_printable(text), err=True)
 
 
 class _Group(click.Group):
@@ -49,6 +69,6 @@ def main() -> None:
     log.setLevel(logging.INFO)
 
 
-for module in (backtests, crews, data, database, people, risk, serving, spread, warning, weather, work):
+for module in (backtests, crews, data, database, operating, people, risk, serving, spread, warning, weather, work):
     for command in module.COMMANDS:
         main.add_command(command)

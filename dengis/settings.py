@@ -75,3 +75,7 @@ def basemap_url() -> str | None:
 
 def basemap_credit() -> str:
     return os.environ.get("DENGIS_BASEMAP_CREDIT", "")
+
+
+def logs_as_json() -> bool:
+    return os.environ.get("DENGIS_LOG_FORMAT") == "json"

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,25 @@ from dengis.db.tables import Layer
 from dengis.errors import DengisError
 from dengis.etl.writing import replacing, write_csv
 
+_OTHERS_LAYOUTS = ("hubverse", "chap")
 _EXCEL_ROWS = 1_048_575
 _EXCEL_CELL = 32_767
 _GEOMETRY_TYPES = ("Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon")
 
 
 def export(conn: Connection, layer: Layer, path: Path | None) -> None:
+    if layer.name in _OTHERS_LAYOUTS:
+        layer = replace(layer, fields={name: each for name, each in layer.fields.items() if name != "id"})
     with conn.transaction(), hash_joins(conn):
         conn.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL timezone = 'UTC'")
         _export(conn, layer, path)
+
+
+def pack(conn: Connection, layers: list[Layer], path: Path) -> None:
+    """Several layers in one GeoPackage."""
+    with conn.transaction(), hash_joins(conn):
+        for layer in layers:
+            _WRITERS[".gpkg"](conn, layer, path)
 
 
 def _export(conn: Connection, layer: Layer, path: Path | None) -> None:

@@ -70,7 +70,7 @@ def _snapshots(run: Run, daily: Daily, network: str, first: int, last: int) -> S
     if network in ("kmeans", "dbscan"):
         # The daily larval index is drawn through later surveys, so only a retrospective study may use it.
         variables = networks.CLUSTERED_BY[: None if run.settings.retrospective else -1]
-        found = networks.conditions(run.conn, daily, run.as_of, today - listed[0] + 1, variables)
+        found = networks.conditions(run.conn, daily, run.as_of, today - int(listed[0]) + 1, variables)
         known = {name: each[listed - listed[0]] for name, each in found.items()}
     return Snapshots.of(daily, network, listed, known)
 

@@ -10,7 +10,6 @@ from flask_babel import gettext as _
 
 from dengis.analytics.crews import plan
 from dengis.api import callers, crew_sheets
-
 from dengis.api.store import administering, audit_read, encoding, reading
 from dengis.api.web import public
 from dengis.db.connection import Connection, frame, row, value

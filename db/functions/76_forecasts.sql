@@ -90,11 +90,11 @@ CALL core.describe('gis.alerts', 'Each area''s alert level, with the signs behin
     'p_rt_above_1', 'Chance that it is above 1.',
     'p_threshold', 'Highest forecast chance of passing the threshold in the next four weeks, or next month.');
 
--- Other systems' layouts. They have no key of their own, since those systems allow no extra column.
+-- Other systems' layouts. Their key comes last and is not exported, since those systems allow no extra column.
 CREATE OR REPLACE VIEW gis.hubverse AS
 SELECT origin AS reference_date, area AS location, horizon, 'inc case'::text AS target,
     CASE period WHEN 'week' THEN start_date + 6 ELSE (start_date + interval '1 month')::date - 1 END AS target_end_date,
-    'quantile'::text AS output_type, q.level AS output_type_id, q.value
+    'quantile'::text AS output_type, q.level AS output_type_id, q.value, id || '-' || q.level AS id
 FROM gis.forecasts,
     unnest('{0.05,0.1,0.25,0.5,0.75,0.9,0.95}'::double precision[], ARRAY[q05, q10, q25, q50, q75, q90, q95]) AS q (level, value);
 
@@ -124,7 +124,8 @@ WITH finest AS (
 )
 SELECT to_char(w.middle, layout) AS time_period, w.area AS location,
     CASE WHEN f.id IS NULL AND listed THEN 0 ELSE f.cases END AS disease_cases,
-    coalesce(c.population, a.population) AS population, c.rain_mm AS rainfall, c.temp_c AS mean_temperature
+    coalesce(c.population, a.population) AS population, c.rain_mm AS rainfall, c.temp_c AS mean_temperature,
+    w.area_id || '-' || to_char(w.middle, layout) AS id
 FROM labelled w JOIN core.areas a ON a.id = w.area_id
 LEFT JOIN finest f ON f.area_id = w.area_id AND to_char(f.start_date + 3, layout) = to_char(w.middle, layout)
 LEFT JOIN core.counts c ON (c.area_id, c.period, c.start_date) = (f.area_id, f.period, f.start_date);

@@ -1,13 +1,16 @@
 """dengis db"""
 
+from pathlib import Path
+
 import click
 
 from dengis import settings
+from dengis.commands.options import OUT_FILE
 
 
 @click.group()
 def db() -> None:
-    """Start, stop, find and upgrade the database."""
+    """Start, stop, upgrade, back up and share the database."""
 
 
 @db.command()
@@ -47,6 +50,54 @@ def upgrade() -> None:
 
     ready_url(upgrade=True)
     click.echo("The database is up to date.", err=True)
+
+
+@db.command()
+@click.argument("file", type=OUT_FILE)
+def backup(file: Path) -> None:
+    """Write everything to FILE: data, results, accounts and SQL logins. It holds patients' details, unencrypted."""
+    from dengis.db import backups
+    from dengis.db.connection import server_url
+    from dengis.etl.writing import replacing
+
+    with replacing(file) as draft:
+        backups.write(server_url(), draft)
+    click.echo(f"Wrote {file}", err=True)
+
+
+@db.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--overwrite", is_flag=True, help="Replace the data that the database holds now.")
+def restore(file: Path, overwrite: bool) -> None:
+    """Bring a backup back, whole or not at all, and upgrade it."""
+    from dengis.api import accounts
+    from dengis.db import backups
+    from dengis.db.connection import connect, server_url
+
+    url = server_url()
+    verifiers = backups.restore(url, file, overwrite)
+    with connect(url) as conn:
+        for fault in accounts.restore_sql_logins(conn, verifiers):
+            click.echo(fault, err=True)
+    click.echo(f"Restored {file}.", err=True)
+
+
+@db.command()
+@click.argument("network", required=False)
+@click.option("--port", type=click.IntRange(1024, 65535), default=5433, show_default=True)
+@click.option("--off", is_flag=True, help="Close it again.")
+def share(network: str | None, port: int, off: bool) -> None:
+    """Let the logins of `dengis user sql` reach the private database, by password.
+
+    It listens on 127.0.0.1, for this machine's other users and SSH tunnels. With a NETWORK such as 10.0.0.0/24 it
+    admits that too, over TLS only.
+    """
+    from dengis.db.cluster import Cluster
+
+    if settings.database_url():
+        raise click.UsageError("the server at DENGIS_DATABASE_URL has its own pg_hba.conf")
+    Cluster(settings.home()).share(None if off else port, network)
+    click.echo("The database is closed to the network." if off else f"The database dengis listens on port {port}.", err=True)
 
 
 COMMANDS = [db]

@@ -1,10 +1,12 @@
-"""dengis serve and translate"""
+"""dengis serve, translate and qgis"""
 
 import logging
+from pathlib import Path
 
 import click
 
 from dengis import jobs
+from dengis.commands.options import OUT_FILE
 
 
 @click.command()
@@ -30,4 +32,21 @@ def translate(language: str) -> None:
     click.echo(write_catalogue(language))
 
 
-COMMANDS = [serve, translate]
+@click.command()
+@click.argument("file", type=OUT_FILE)
+@click.option("--ogc", metavar="URL", help="Read from the OGC API at this address, as https://dengis.example.org/ogc.")
+@click.option("--pack", is_flag=True, help="Put the layers in a GeoPackage beside FILE, for the field.")
+@click.option("--with-cases", is_flag=True, help="Pack the cases and diaries too.")
+@click.option("--database", metavar="URL", help="How QGIS reaches PostGIS, if not as this command does.")
+def qgis(file: Path, ogc: str | None, pack: bool, with_cases: bool, database: str | None) -> None:
+    """Write a ready QGIS project, FILE.qgz, that reads PostGIS. It holds no password."""
+    from dengis.api import qgis_project
+    from dengis.db.connection import ready_url
+
+    if file.suffix != ".qgz" or sum(map(bool, (ogc, pack, database))) > 1 or (with_cases and not pack):
+        raise click.UsageError("FILE must end in .qgz; give one of --ogc, --pack and --database at most; --with-cases needs --pack")
+    for path in qgis_project.write(ready_url(), file, ogc, pack, with_cases, database):
+        click.echo(f"Wrote {path}", err=True)
+
+
+COMMANDS = [serve, translate, qgis]

@@ -1,0 +1,74 @@
+"""dengis watch, status, prune and erase"""
+
+import signal
+import sys
+from pathlib import Path
+
+import click
+
+from dengis.commands.options import SCHEDULER, SETTINGS, table
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--every", type=click.FloatRange(0.1, 86400), default=60, show_default=True, help="Seconds between rounds.")
+@click.option("--once", is_flag=True, help="One round, as for cron. It exits with an error if anything failed.")
+@click.option("--weather/--no-weather", default=True, show_default=True, help="Fetch the areas' weather daily from Open-Meteo.")
+@click.option("--keep-days", type=click.IntRange(0, 36500), default=90, show_default=True, help="Prune older runs; 0 keeps all.")
+@click.option("--settle", type=click.FloatRange(0), default=10, show_default=True, help="Seconds that a file must lie unchanged.")
+@SETTINGS
+@SCHEDULER
+def watch(folder: Path, every: float, once: bool, weather: bool, keep_days: int, settle: float, given: dict[str, str]) -> None:
+    """Load what is dropped in FOLDER/KIND, fetch weather, rerun what is stale, and send notices."""
+    from dengis.watcher import Watcher
+
+    if not once:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    if not Watcher(folder, weather, keep_days, settle, given).run(None if once else every):
+        sys.exit(1)
+
+
+@click.command()
+@click.option("--check", is_flag=True, help="Exit with an error if a job is stale or has failed.")
+def status(check: bool) -> None:
+    """Say what is loaded, stale, failed or missing, and what to do about it."""
+    from dengis import upkeep
+    from dengis.db.connection import connect
+
+    with connect() as conn:
+        states = list(upkeep.job_states(conn))
+        parts = [table(["data", "rows", "latest"], upkeep.loaded(conn)), table(["job", "state", "as of", "to do"], states)]
+        click.echo("\n\n".join([*parts, *upkeep.concerns(conn)]))
+    if check and any(state.startswith(("stale", "failed", "never")) for _, state, *_ in states):
+        sys.exit(1)
+
+
+@click.command()
+@click.option("--keep-days", type=click.IntRange(0, 36500), default=90, show_default=True)
+def prune(keep_days: int) -> None:
+    """Remove old runs and their results. Each job's latest stays."""
+    from dengis import upkeep
+    from dengis.db.connection import connect
+
+    with connect() as conn:
+        click.echo(f"Runs removed: {upkeep.prune(conn, keep_days)}.", err=True)
+
+
+@click.command()
+@click.argument("case_id")
+@click.confirmation_option(prompt="This cannot be undone. Erase the patient?")
+def erase(case_id: str) -> None:
+    """Erase one patient: the case, its diary, its earlier versions, and every ranking that could show their places."""
+    from dengis import upkeep
+    from dengis.db.connection import connect
+
+    with connect() as conn:
+        runs = upkeep.erase(conn, case_id)
+    click.echo(
+        f"Erased, with {runs} runs; `dengis run` makes new ones. Backups, exports and the files that were loaded still hold"
+        " the patient, and loading such a file would bring them back.",
+        err=True,
+    )
+
+
+COMMANDS = [watch, status, prune, erase]

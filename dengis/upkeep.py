@@ -1,0 +1,115 @@
+"""What is stale or failed, pruning old runs, and erasing a patient."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from dengis import jobs, settings
+from dengis.db.connection import Connection, Lock, holding, row, value
+from dengis.errors import DengisError
+
+# The last attempt at each job, with its last success. A run whose process has died holds no lock.
+_LATEST = """
+SELECT DISTINCT ON (r.job) r.job, r.message, r.failed_regions, done.as_of, done.stale, done.settings,
+    CASE WHEN r.status = 'running' AND NOT EXISTS (
+        SELECT FROM pg_locks WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigint) = %s
+            AND database = (SELECT oid FROM pg_database WHERE datname = current_database())) THEN 'interrupted' ELSE r.status END AS status
+FROM gis.runs r LEFT JOIN analysis.latest_runs USING (job) LEFT JOIN gis.runs done ON done.id = run_id ORDER BY r.job, r.id DESC
+"""
+_LOADED = {
+    "areas": "SELECT count(*), NULL FROM core.areas WHERE id <> 0 AND NOT placeholder",
+    "cases": "SELECT count(*), max(known_date) FROM core.cases",
+    "visits": "SELECT count(*), max(date) FROM core.visits",
+    "counts": "SELECT count(*), max(end_date) FROM core.counts",
+    "rasters": "SELECT count(*), max(day) FILTER (WHERE isfinite(day)) FROM core.rasters",
+    "surveys": "SELECT count(*), max(date) FROM core.surveys",
+    "actions": "SELECT count(*), max(date) FROM core.actions",
+    "factors": "SELECT count(*), max(year) FROM core.factors",
+}
+# The latest result of every job and scenario stays, and so do the targets under the latest plan.
+_PRUNE = """
+DELETE FROM analysis.runs WHERE status <> 'running' AND finished_at <= now() - make_interval(days => %s)
+    AND id NOT IN (SELECT max(id) FROM analysis.runs GROUP BY job, status, settings -> 'name')
+    AND id NOT IN (SELECT t.run_id FROM analysis.targets t JOIN analysis.stops s ON s.target_id = t.id
+        JOIN analysis.latest_runs plan ON plan.run_id = s.run_id)
+"""
+_POINT_JOBS = ["hotspots", "sources", "targets", "clusters", "scan", "plan"]
+# Every version of the case: as stored, and as earlier loads had it.
+_TRACES = """
+CREATE TEMP TABLE traces ON COMMIT DROP AS
+SELECT address, reported_area AS area, geom, known_date AS day FROM core.cases LEFT JOIN core.patients USING (case_id) WHERE case_id = %(id)s
+UNION SELECT address, NULL, geom, NULL FROM core.visits WHERE case_id = %(id)s
+UNION SELECT content ->> 'address', content ->> 'reported_area', (content ->> 'geom')::geometry, (content ->> 'known_date')::date
+    FROM core.replaced_rows WHERE content ->> 'case_id' = %(id)s
+"""
+_ERASE = (
+    "DELETE FROM core.cases WHERE case_id = %(id)s",
+    "DELETE FROM core.replaced_rows WHERE content ->> 'case_id' = %(id)s",
+    "UPDATE core.patients SET form = form - 'linked_case' WHERE form ->> 'linked_case' = %(id)s",
+    # What another patient shares, as a market or a household's home, is theirs too.
+    """DELETE FROM traces t WHERE EXISTS (SELECT FROM core.cases c WHERE c.geom ~= t.geom)
+        OR EXISTS (SELECT FROM core.visits v WHERE v.geom ~= t.geom)""",
+    "DELETE FROM core.places WHERE geom IN (SELECT geom FROM traces)",
+    """DELETE FROM core.geocodes WHERE key IN (
+        SELECT core.fold(unnest(ARRAY[t.address, concat_ws(' ', t.address, a.area)])) FROM traces t, traces a)""",
+    "UPDATE core.actions SET address = NULL WHERE address IN (SELECT address FROM traces)",
+    "UPDATE auth.audit SET case_id = NULL, changes = NULL WHERE case_id = %(id)s",
+)
+
+
+def loaded(conn: Connection) -> list[tuple]:
+    return [(kind, f"{count:,}", latest) for kind, query in _LOADED.items() for count, latest in conn.execute(query)]
+
+
+def job_states(conn: Connection) -> Iterator[tuple[str, str, date | None, str]]:
+    """Each job's state, as-of date, and what to do about it."""
+    latest = {each.job: each for each in conn.execute(_LATEST, [int(Lock.RUN)])}
+    for name in jobs.JOBS:
+        job, run, again = jobs.job(name), latest.get(name), f"dengis run {name}"
+        if not job.is_possible(conn):
+            yield name, "lacks data", run and run.as_of, job.otherwise
+        elif run is None:
+            yield name, "never run", None, again
+        elif run.status in ("failed", "interrupted"):
+            yield name, "failed", run.as_of, f"{run.message or 'interrupted'}; then {again}"
+        elif run.failed_regions:
+            yield name, "failed in part", run.as_of, f"{run.message.partition('FAILED ')[2]} Then {again}"
+        elif run.status == "running":
+            yield name, "running", run.as_of, ""
+        else:
+            yield (name, "stale", run.as_of, again) if run.stale is not False else (name, "current", run.as_of, "")
+
+
+def concerns(conn: Connection) -> Iterator[str]:
+    if unresolved := value(conn, "SELECT count(*) FROM gis.unresolved_addresses"):
+        yield f"Addresses with no point: {unresolved:,}. `dengis geocode` lists them."
+    if waiting := len(list((settings.home() / "set-aside").glob("*set-aside*.csv"))):
+        yield f"Files of rows set aside: {waiting}, in {settings.home() / 'set-aside'}. Mend, load and delete them."
+    if not value(conn, "SELECT has_schema_privilege('auth', 'USAGE')"):
+        return
+    if not value(conn, "SELECT EXISTS (SELECT FROM auth.accounts)"):
+        yield "There is no account for the web pages: `dengis user add NAME`."
+
+
+def prune(conn: Connection, keep_days: int) -> int:
+    with holding(conn, Lock.RUN), conn.transaction():
+        conn.execute("DELETE FROM analysis.requests WHERE finished_at <= now() - make_interval(days => %s)", [keep_days])
+        return conn.execute(_PRUNE, [keep_days]).rowcount
+
+
+def erase(conn: Connection, case_id: str) -> int:
+    """Also removes every ranking of places that could rest on the case, and returns how many runs that was."""
+    with holding(conn, Lock.LOAD), holding(conn, Lock.RUN), conn.transaction():
+        if not row(conn, "SELECT true FROM core.cases WHERE case_id = %s", [case_id]):
+            raise DengisError(f"there is no case {case_id!r}")
+        conn.execute(_TRACES, {"id": case_id})
+        # A correction by hand may have moved its date, and the audit log says from when.
+        runs = conn.execute(
+            """DELETE FROM analysis.runs WHERE job = ANY (%s) AND (as_of >= (SELECT min(day) FROM traces)
+                OR EXISTS (SELECT FROM auth.audit WHERE case_id = %s AND changes IS NOT NULL))""",
+            [_POINT_JOBS, case_id],
+        ).rowcount
+        for statement in _ERASE:
+            conn.execute(statement, {"id": case_id})
+        conn.execute("CALL core.settle()")
+        conn.execute("CALL core.audit('erase', 'case')")
+    return runs

@@ -1,0 +1,157 @@
+"""Loads what is dropped in a folder, fetches weather, and reruns what that has made stale."""
+
+import logging
+import shutil
+import time
+from dataclasses import fields
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import psycopg
+from filelock import FileLock, Timeout
+
+from dengis import jobs, settings, upkeep
+from dengis.api import notices
+from dengis.api.web.upload import sweep
+from dengis.db.connection import Connection, connect, value
+from dengis.errors import DengisError, cause
+from dengis.etl import report
+from dengis.etl.kinds import KINDS
+from dengis.etl.kinds.rasters import load_rasters
+from dengis.etl.load import load
+from dengis.etl.options import Options
+from dengis.etl.weather import open_meteo
+
+log = logging.getLogger(__name__)
+
+_MAPPING = "mapping.yml"
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+# A shapefile's other parts go where it goes.
+_SIDECARS = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+_AGAIN_S = 3600
+
+
+class Watcher:
+    def __init__(self, folder: Path, weather: bool, keep_days: int, settle_s: float, given: dict[str, str]) -> None:
+        jobs.plan([], given)
+        self._given, self._notified = given, None
+        self._folder, self._weather, self._keep_days, self._settle_s = folder, weather, keep_days, settle_s
+        self._fetched_on: date | None = None
+        self._tried: dict[str, tuple[float, int]] = {}
+
+    def run(self, every_s: float | None) -> bool:
+        """With None, one round. Returns whether all went well."""
+        try:
+            for name in ("", *KINDS):
+                (self._folder / name).mkdir(mode=0o777 if name else 0o700, parents=True, exist_ok=True)
+            lock = FileLock(self._folder / ".lock").acquire(timeout=0)
+        except Timeout:
+            raise DengisError(f"another watcher has {self._folder}") from None
+        except OSError as error:
+            raise DengisError(f"cannot use {self._folder}: {error.strerror}") from error
+        with lock:
+            log.info("Watching %s: drop each file in the folder of its kind.", self._folder)
+            while True:
+                try:
+                    with connect() as conn:
+                        went_well = self._round(conn)
+                except (DengisError, psycopg.Error, OSError) as error:  # the database is away; the files wait
+                    log.error("This round stopped: %s", cause(error))
+                    went_well = False
+                if every_s is None:
+                    return went_well
+                time.sleep(every_s)
+
+    def _round(self, conn: Connection) -> bool:
+        # What the others rest on comes first.
+        kinds = sorted(KINDS, key=lambda kind: kind not in ("areas", "gazetteer"))
+        results = [self._load(conn, kind, path) for kind in kinds for path in self._ready(kind)]
+        for step in (self._fetch, self._rerun, self._notify):
+            try:
+                step(conn)
+            except DengisError as error:
+                log.error("%s", error)
+                results.append(False)
+        if self._keep_days and (pruned := upkeep.prune(conn, self._keep_days)):
+            log.info("Old runs pruned: %d.", pruned)
+        sweep()
+        return all(results)
+
+    def _ready(self, kind: str) -> list[Path]:
+        """Oldest first, so that a correction follows what it corrects. One still being copied waits."""
+        files = [
+            each
+            for each in (self._folder / kind).glob("*")
+            if each.is_file() and not each.is_symlink() and each.name != _MAPPING and not each.name.startswith((".", "~"))
+        ]
+        unsettled = {each.stem for each in files if time.time() - max(each.stat().st_mtime, each.stat().st_ctime) < self._settle_s}
+        shapes = {each.stem for each in files if each.suffix.lower() == ".shp"}
+        return [
+            each
+            for each in sorted(files, key=lambda each: (each.stat().st_mtime, each.name))
+            if each.stem not in unsettled and each.suffix.lower() not in _UNFINISHED + _SIDECARS * (each.stem in shapes)
+        ]
+
+    def _load(self, conn: Connection, kind: str, path: Path) -> bool:
+        """Messages quote cells, and a file's name can be a patient's, so both go beside the file and not in the log."""
+        mapping, said, loaded, outcome = path.with_name(_MAPPING), [], [], "loaded"
+        try:
+            options = Options().over_saved(mapping) if mapping.exists() else Options()
+            if kind == "rasters":
+                said = load_rasters(conn, path, options)
+            else:
+                loaded = load(conn, kind, path, options)
+        except psycopg.OperationalError:
+            raise
+        except Exception as error:
+            said, outcome = [str(error)], "failed"
+        read, refused = sum(len(each.sheet) for each in loaded), sum(each.set_aside for each in loaded)
+        outcome = "failed" if refused and refused == read else outcome
+        moved = self._folder / outcome / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{kind}"
+        moved.mkdir(parents=True)
+        for number, each in enumerate(loaded, 1):
+            said += report.remarks(each.sheet)
+            if each.set_aside:
+                report.write_rows(each.sheet, each.sheet.refusals, moved / f"set-aside-{number}.csv")
+        (moved / "dengis-report.txt").write_text("\n".join([*said, ""]), "utf-8", "replace")
+        parts = [each for each in path.parent.iterdir() if each.stem == path.stem and each.suffix.lower() in _SIDECARS]
+        for part in {path, *(parts if path.suffix.lower() == ".shp" else ())}:
+            shutil.move(part, moved)
+        facts = {"kind": kind, "outcome": outcome, "rows": read, "set_aside": refused}
+        level = logging.INFO if outcome == "loaded" else logging.ERROR
+        log.log(level, "A file of %s %s: %d rows, %d set aside. See %s", *facts.values(), moved, extra={"facts": facts})
+        return outcome == "loaded"
+
+    def _is_due(self, conn: Connection, step: str) -> bool:
+        """What failed is tried again when data changes, or after an hour."""
+        when, changes = self._tried.get(step, (-_AGAIN_S, -1))
+        now = value(conn, "SELECT count(*) FROM core.changes WHERE %s <> 'weather'", [step])
+        if changes == now and time.monotonic() - when < _AGAIN_S:
+            return False
+        self._tried[step] = time.monotonic(), now
+        return True
+
+    def _fetch(self, conn: Connection) -> None:
+        today = date.today()
+        has_areas = value(conn, "SELECT EXISTS (SELECT FROM core.area_shapes)")
+        if self._weather and has_areas and self._fetched_on != today and self._is_due(conn, "weather"):
+            open_meteo.fetch(conn, today - timedelta(60), today + timedelta(14), today)
+            self._fetched_on = today
+
+    def _rerun(self, conn: Connection) -> None:
+        today = date.today()
+        due = [
+            name
+            for name, state, as_of, _ in upkeep.job_states(conn)
+            if state not in ("lacks data", "running")
+            and (self._is_due(conn, name) if state.startswith("failed") else state != "current" or as_of != today)
+        ]
+        if due:
+            own = {spec.name for job, _ in jobs.plan(due, {}) for spec in fields(job.settings)}
+            jobs.run(conn, due, today, {name: text for name, text in self._given.items() if name in own})
+
+    def _notify(self, conn: Connection) -> None:
+        latest = value(conn, "SELECT max(id) FROM analysis.runs WHERE job = 'alerts' AND status = 'done'")
+        if (settings.webhook_url() or settings.mail_to()) and latest != self._notified:
+            notices.notify(conn)
+            self._notified = latest

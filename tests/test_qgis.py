@@ -1,0 +1,107 @@
+"""Projects, styles and edits, in a real headless QGIS."""
+
+import json
+import os
+import re
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+from psycopg.conninfo import conninfo_to_dict
+from support import square
+
+from dengis.db import tables
+
+PYTHON = "/usr/bin/python3"
+TOWN = "109.94,4.44,110.06,4.56"
+pytestmark = pytest.mark.skipif(not Path("/usr/lib/python3/dist-packages/qgis").is_dir(), reason="python3-qgis is not installed")
+
+
+def in_qgis(folder, *words, **variables):
+    env = {"PATH": os.defpath, "HOME": str(folder), "QT_QPA_PLATFORM": "offscreen", "LANG": "C.UTF-8", **variables}
+    done = subprocess.run([PYTHON, Path(__file__).with_name("in_qgis.py"), *map(str, words)], env=env, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def server_of(office, user="dengis"):
+    return "dbname='{dbname}' host='{host}' port={port} user='{user}'".format(**conninfo_to_dict(office.url) | {"user": user})
+
+
+@pytest.fixture(scope="module")
+def town(module_office):
+    office = module_office
+    office("db", "upgrade")  # a copied database has its styles under the original's name
+    said = office("simulate", office.folder / "town", "--cases", 150, "--years", 1, "--diaries", 0.2, "--until", "2024-06-30").stderr
+    for kind, path in re.findall(r"dengis load (\w+) (.*)", said):
+        office("load", kind, path)
+    office("run", "--as-of", "2024-06-30", "--set", "replicates=19", "--set", "resamples=2", "--set", "targets=5", "--set", "horizons=1")
+    office("plan", "--crews", 2, "--from", "110,4.5", "--out", office.folder / "plan")
+    return office
+
+
+def check(office, found, absent=()):
+    layers = found["layers"]
+    assert [name for name, each in layers.items() if not each["valid"]] == []
+    counts = {name: each["features"] for name, each in layers.items() if each["features"] is not None}
+    assert counts == {name: office.value(f"SELECT count(*) FROM gis.{name}") for name in counts}
+    assert {"targets", "hotspots", "risk", "spread", "areas", "routes", "cases"} - set(counts) == set(absent)
+    assert [name for name, each in layers.items() if each["features"] != 0 and not each["inked"]] == []
+    assert layers["targets"]["labelled"] and layers["targets"]["group"] == "Where to act"
+    assert layers["temp_c_20240630"]["group"] == "Weather" and found["slider_ends"].startswith("2024-07-01")
+
+
+def test_the_postgis_project_opens_whole_and_holds_no_password(town):
+    path = town.folder / "postgis.qgz"
+    town("qgis", path, "--database", town.url + "&password=HUNTER2")
+    assert b"HUNTER2" not in zipfile.ZipFile(path).read("postgis.qgs")
+    day = town.value("SELECT max(case_date) FROM gis.cases")
+    found = in_qgis(town.folder, "project", path, town.folder / "postgis.png", TOWN, day, "2020-01-01")
+    check(town, found)
+    assert found["layers"]["cases"]["inked"] > found["by_day"][str(day)] > found["by_day"]["2020-01-01"] == 0
+
+
+def test_the_packed_project_works_after_it_is_carried_away(town, tmp_path):
+    (town.folder / "pack").mkdir()
+    town("qgis", town.folder / "pack" / "field.qgz", "--pack")
+    moved = (town.folder / "pack").rename(tmp_path / "phone")
+    check(town, in_qgis(tmp_path, "project", moved / "field.qgz", town.folder / "pack.png", TOWN), absent=["cases"])
+    assert b"SIM0000150" not in (moved / "field.gpkg").read_bytes()
+
+
+def test_the_ogc_project_opens_with_a_login(town):
+    town.account("gis")
+    token = town("user", "token", "gis").stdout.strip()
+    with town.serving() as address:
+        town("qgis", path := town.folder / "ogc.qgz", "--ogc", f"{address}/ogc")
+        found = in_qgis(town.folder, "project", path, town.folder / "ogc.png", TOWN, BEARER=token, GDAL_HTTP_HEADERS=f"Authorization: Bearer {token}")
+    check(town, found)
+
+
+def test_every_view_has_a_unique_key_and_a_typed_geometry(town):
+    for name, layer in tables.layers(town.url).items():
+        rows, keys = town.rows(f"SELECT count(*), count(DISTINCT {layer.key}) FROM gis.{name}")[0]
+        assert rows == keys and layer.geometry != "GEOMETRY", name
+    assert town.rows("SELECT DISTINCT srid FROM geometry_columns WHERE f_table_schema = 'gis'") == [(4326,)]
+
+
+def test_every_view_loads_when_empty_and_brings_its_style(office):
+    office("db", "upgrade")
+    layers = {name: each for name, each in tables.layers(office.url).items() if "raster" not in name}
+    found = in_qgis(office.folder, "views", server_of(office), *(f"{name}:{each.key}:{each.geometry or ''}" for name, each in layers.items()))
+    assert found == {name: [True, "RuleRenderer" if each.geometry else None] for name, each in layers.items()}
+
+
+def test_an_encoder_edits_under_the_same_checks_and_audit_and_a_viewer_cannot(office):
+    office.load("areas", [square(110.3, 1.5, name="West"), square(110.4, 1.5, name="East")])
+    office("unit", "add", "Clinic")
+    office.load("cases", "case_id,onset_date,lon,lat\nmine,2024-03-01,110.35,1.55\n", "--unit", "Clinic")
+    office.cases([(110.36, 1.55)])
+    for role, may in (("viewer", False), ("encoder", True)):
+        office.account(f"qgis_{role}", "--role", role, "--unit", "Clinic")
+        office("user", "sql", f"qgis_{role}")
+        assert in_qgis(office.folder, "edit", server_of(office, f"qgis_{role}")) == {"fogging": may, "praying": False, "seen": ["mine"], "moved": may}
+    assert office.rows("SELECT action, radius_m, area FROM gis.actions") == [("fogging", 200, "East")]
+    assert office.rows("SELECT area, lon FROM gis.cases ORDER BY case_id") == [("West", 110.36), ("East", 110.41)]
+    assert office.rows("SELECT action, case_id FROM auth.audit WHERE account = 'qgis_encoder' ORDER BY id") == [("add", None), ("change", "mine")]
