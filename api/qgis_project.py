@@ -80,7 +80,7 @@ def write(url: str, path: Path, ogc: str | None, pack: bool, with_cases: bool, d
             server = _uri(**{key: given[key] for key in ("service", "dbname", "host", "port", "user") if key in given})
             server += f" sslmode={given['sslmode']}" if "sslmode" in given else ""
             sources = {name: ("postgres", _table_uri(server, layers[name])) for name in drawn}
-            tiles = f"{server} key='id' srid=4326 table=\"gis\".\"rasters\" (rast) sql="
+            tiles = f'{server} srid=4326 table="core"."rasters" (rast) sql='  # QGIS 3.22 reads no raster from a view
             weather = _weather(conn, as_of, lambda *key: ("postgresraster", tiles + "variable = '{}' AND day = '{}' AND grid_id = {}".format(*key)))
         entries = [_vector(name, resources[name]["title"], style, *sources[name]) for name, style in drawn.items()]
         project = _project(entries + weather, row(conn, _EXTENT), as_of)

@@ -82,16 +82,7 @@ def add_qml(layer: Element, style: Style) -> None:
     """The elements that a .qml file and a project's layer have in common."""
     renderer = SubElement(layer, "renderer-v2", type="RuleRenderer")
     rules, symbols = SubElement(renderer, "rules", key="all"), SubElement(renderer, "symbols")
-    entries = [
-        (
-            words,
-            colour,
-            f"\"{style.by}\" = '{low}'"
-            if style.classes
-            else f'"{style.by}" >= {low}' + f' AND "{style.by}" < {high}' * (high is not None),
-        )
-        for words, colour, low, high in style.legend()
-    ]
+    entries = [(words, colour, _test(style, low, high)) for words, colour, low, high in style.legend()]
     only = [f"\"{style.only[0]}\" = '{style.only[1]}'"] if style.only else []
     if style.by:
         entries.append(("unknown", style.colour, f'"{style.by}" IS NULL'))
@@ -101,13 +92,20 @@ def add_qml(layer: Element, style: Style) -> None:
     if style.label:
         layer.set("labelsEnabled", "1")
         labels = SubElement(SubElement(layer, "labeling", type="simple"), "settings")
-        text = SubElement(labels, "text-style", fieldName=style.label, isExpression="0", fontSize="9", textColor="25,35,45,255")
+        text = SubElement(labels, "text-style", fieldName=style.label, isExpression="0", fontSize="9", fontWeight="50", textColor="25,35,45,255")
         SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor="255,255,255,255")
-        SubElement(labels, "placement", placement="2" if style.shape == "Line" else "1")
-        SubElement(labels, "rendering", drawLabels="1")
+        SubElement(labels, "placement", placement="2" if style.shape == "Line" else "1", placementFlags="10", priority="8" if style.shape == "Point" else "4")
+        SubElement(labels, "rendering", drawLabels="1", obstacle="0")
     if style.time:
         mode = {"mode": "2", "endField": style.time[1]} if len(style.time) > 1 else {"mode": "1"}
         SubElement(layer, "temporal", mode, enabled="1", startField=style.time[0], fixedDuration="1", durationUnit="d")
+
+
+def _test(style: Style, low: Any, high: Any) -> str:
+    column = f'"{style.by}"'
+    if style.steps:
+        return f"{column} >= {low}" + f" AND {column} < {high}" * (high is not None)
+    return {"true": column, "false": f"NOT {column}"}.get(low, f"{column} = '{low}'")  # a GeoPackage has 1 and 0
 
 
 def _symbol(symbols: Element, name: str, style: Style, colour: str) -> None:

@@ -43,9 +43,11 @@ def project(path, png, box, *days):
             "valid": layer.isValid(),
             "group": node.parent().name(),
             "features": sum(1 for _ in layer.getFeatures()) if is_vector else None,
-            "labelled": is_vector and layer.labelsEnabled(),
             "inked": inked(picture([layer], extent)),
         }
+    targets = opened.mapLayer("dengis_targets_layer")
+    targets.setRenderer(core.QgsNullSymbolRenderer())
+    layers["targets"]["labelled"] = inked(picture([targets], extent)) > 0
     by_day = {day: inked(picture([opened.mapLayer("dengis_cases_layer")], extent, day)) for day in days}
     return {"layers": layers, "by_day": by_day, "slider_ends": opened.timeSettings().temporalRange().end().toString(Qt.ISODate)}
 

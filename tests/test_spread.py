@@ -120,8 +120,8 @@ def test_exposure_recovers_known_parameters(height, peak):
                     break
     fit, struck = exposure.fit(edges, np.zeros(12_000, int), infected, delay, steps), infected < steps
     assert (fit.peak, fit.height) == (peak, pytest.approx(height, rel=0.12))
-    # Later, the nodes that are left have passed the curve's peak, and say little about further exposure.
-    assert fit.profile[:14].sum() == pytest.approx(profile[:14].sum(), rel=0.15) and np.corrcoef(fit.profile[:14, 0], profile[:14])[0, 1] > 0.9
+    # The profile cannot go below 0, so noise makes it run high.
+    assert 0.9 < fit.profile.sum() / profile.sum() < 1.35 and np.corrcoef(fit.profile[:, 0], profile)[0, 1] > 0.8
     assert fit.from_outside[struck].mean() == pytest.approx(outside[struck].mean(), abs=0.05)
 
 

@@ -1,7 +1,7 @@
 """Runs the space-time permutation scan on each region's recent cases."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
@@ -32,22 +32,25 @@ ORDER BY 2, 3, 4
 """
 
 
+def _signals(cases: pd.DataFrame, settings: Settings, as_of: date) -> list[dict[str, Any]]:
+    sites = cases[["lon", "lat"]].drop_duplicates().to_numpy()
+    location = cases.groupby(["lon", "lat"]).ngroup().to_numpy()
+    scan = Scan(in_space(*sites.T), location, cases.ago.to_numpy(), settings.scan_radius_m, settings.scan_days)
+    return [
+        dict(zip(("lon", "lat"), sites[each.centre].tolist(), strict=True), score=each.statistic)
+        | {name: getattr(each, name) for name in ("radius_m", "observed", "expected", "p_value")}
+        | {"start_date": as_of - timedelta(each.days - 1)}
+        for each in scan.signals(settings.replicates, _MOST_SIGNALS)
+    ]
+
+
 def _work(run: Run) -> Outcome:
     settings = run.settings
     cases = frame(run.conn, _CASES, {"as_of": run.as_of, **vars(settings)})
     if cases.empty:
         return places.nothing_recent(run, settings.study_days)
-    rows: list[dict[str, Any]] = []
-    for region, group in cases.groupby("region_id"):
-        sites = group[["lon", "lat"]].drop_duplicates().to_numpy()
-        location = group.groupby(["lon", "lat"]).ngroup().to_numpy()
-        scan = Scan(in_space(*sites.T), location, group.ago.to_numpy(), settings.scan_radius_m, settings.scan_days)
-        rows += [
-            dict(zip(("lon", "lat"), sites[each.centre].tolist(), strict=True), region_id=region, score=each.statistic)
-            | {name: getattr(each, name) for name in ("radius_m", "observed", "expected", "p_value")}
-            | {"start_date": run.as_of - timedelta(each.days - 1)}
-            for each in scan.signals(settings.replicates, _MOST_SIGNALS)
-        ]
+    tasks = {region: (own, settings, run.as_of) for region, own in cases.groupby("region_id")}
+    rows = [each | {"region_id": region} for region, found in run.each(_signals, tasks).items() for each in found]
     if rows:
         signals = places.with_ranks(places.with_areas(run.conn, pd.DataFrame(rows)))
         run.write("scan", signals.drop(columns=["district_id", "district_rank"]))

@@ -3,17 +3,18 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from dengis.analytics import parallel
 from dengis.analytics.forecast.forecasting import fitted, forecast
-from dengis.analytics.forecast.model import QUANTILES, WEATHER, Model, interval_score, shifted
+from dengis.analytics.forecast.model import QUANTILES, WEATHER, interval_score, shifted
 from dengis.analytics.forecast.series import History, Series
 from dengis.errors import DengisError
 
 log = logging.getLogger(__name__)
+_MOST_VALUES = 20_000_000
 _KEY = ["area_id", "origin", "horizon"]
 
 
@@ -25,6 +26,18 @@ class Settings:
     refit: int
 
 
+def _block(final: Series, seen: dict[int, Series], settings: Settings) -> list[pd.DataFrame]:
+    models = {name: fitted(name, seen[min(seen)], settings.horizons) for name in settings.models}
+    truth, tables = np.pad(final.reported, ((0, 0), (0, settings.horizons)), constant_values=np.nan), []
+    for origin, series in seen.items():
+        for name, model in models.items():
+            table = forecast(model, series, origin)
+            rows, ahead = final.areas.index.get_indexer(table.area_id), origin + table.horizon.to_numpy(int)
+            about = {column: final.areas[column].to_numpy()[rows] for column in ("area", "is_total", "simulated")}
+            tables += [table.assign(model=name, actual=truth[rows, ahead], **about)] * bool(len(table))
+    return tables
+
+
 def replay(history: History, settings: Settings) -> pd.DataFrame:
     """Every forecast, with the count that came."""
     tables = []
@@ -32,20 +45,16 @@ def replay(history: History, settings: Settings) -> pd.DataFrame:
         origins = np.flatnonzero(
             (final.starts >= np.datetime64(settings.first)) & (np.arange(len(final.starts)) < final.last_known().max())
         )
-        models: dict[str, Model] = {}
-        for count, origin in enumerate(origins.tolist()):
-            day: date = (final.later(final.starts[origin], 1) - 1).item()
-            series = history.as_of(day)[n]
-            if count % settings.refit == 0:
-                log.info("Fitting as of %s (origin %d of %d).", day, count + 1, len(origins))
-                models = {name: fitted(name, series, settings.horizons) for name in settings.models}
-            for name, model in models.items():
-                table = forecast(model, series, origin)
-                ahead = origin + table.horizon.to_numpy(int)
-                truth = np.pad(final.reported, ((0, 0), (0, settings.horizons)), constant_values=np.nan)
-                rows = final.areas.index.get_indexer(table.area_id)
-                about = {column: final.areas[column].to_numpy()[rows] for column in ("area", "is_total", "simulated")}
-                tables += [table.assign(model=name, actual=truth[rows, ahead], **about)] * bool(len(table))
+        # The origins that share a fit go together. A few such blocks at a time, since each holds its own past.
+        blocks = [origins[at : at + settings.refit].tolist() for at in range(0, len(origins), settings.refit)]
+        at_once = max(_MOST_VALUES // (final.reported.size * settings.refit + 1), 1)
+        for start in range(0, len(blocks), at_once):
+            log.info("Replaying from origin %d of %d.", start * settings.refit + 1, len(origins))
+            tasks = [
+                (final, {origin: history.as_of((final.later(final.starts[origin], 1) - 1).item())[n] for origin in block}, settings)
+                for block in blocks[start : start + at_once]
+            ]
+            tables += [table for made in parallel.complete(_block, tasks) for table in made]
     if not tables:
         raise DengisError(
             f"there is no period from {settings.first} on to forecast from, with a later count to score by"

@@ -66,10 +66,8 @@ def _work(run: Run) -> Outcome:
     spots = stays[["lon", "lat"]].drop_duplicates()
     spots["suitability"] = places.sample(run, "suitability", spots, run.settings.window_days + exposure.DIARY_DAYS)
     stays = stays.merge(spots)
-    listed = [
-        _region(run, region, group, earlier[earlier.region_id == region])
-        for region, group in stays.groupby("region_id")
-    ]
+    tasks = {region: (run.settings, own, earlier[earlier.region_id == region]) for region, own in stays.groupby("region_id")}
+    listed = [_store(run, region, *found) for region, found in run.each(_region, tasks).items()]
     patients = stays.drop_duplicates("case_id")
     return Outcome(
         len(patients),
@@ -78,30 +76,27 @@ def _work(run: Run) -> Outcome:
     )
 
 
-def _region(run: Run, region: int, stays: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+def _region(settings: Settings, stays: pd.DataFrame, earlier: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Its sources, and each case's places."""
     plane, (case, case_ids) = Plane(stays.lon, stays.lat), pd.factorize(stays.case_id)
     suits = stays.suitability.clip(lower=0.05)
     hours = exposure.biting_hours(stays.start.to_numpy(float), stays.hours.to_numpy(float))
     hours *= (suits / suits.mean()).fillna(1).to_numpy()
     visits = mixture.Visits(case, plane.metres(stays.lon, stays.lat), stays.days_before.to_numpy(int), hours)
-    found = mixture.find(visits, run.settings.resamples)
+    found = mixture.find(visits, settings.resamples)
     lon, lat = plane.degrees(found.points)
     table = pd.DataFrame(
-        {"lon": lon, "lat": lat, "score": found.infections, "stability": found.stability, "region_id": region}
+        {"lon": lon, "lat": lat, "score": found.infections, "stability": found.stability}
     )
 
-    sources = table[table.score >= 1].head(run.settings.sources)
+    sources = table[table.score >= 1].head(settings.sources)
     if len(sources):
         now = KDTree(visits.points).query_ball_point(found.points[sources.index], _NEAR_M)
         before = KDTree(plane.metres(earlier.lon, earlier.lat)).query_ball_point(found.points[sources.index], _NEAR_M)
         # Two tests on each of the places that could have stood out.
         tests = 2 * len(bins(visits.points, _NEAR_M)[0])
         judged = [_judge(stays, earlier, visits, np.array(a, int), b, tests) for a, b in zip(now, before, strict=True)]
-        sources = places.with_ranks(places.with_areas(run.conn, sources.join(pd.DataFrame(judged))))
-        sources["likely"] = (sources.p_value < 0.05) & (sources.stability >= 0.7)
-        sources["last_treated"] = places.last_treated(run, sources)
-        sources["reason"] = [_reason(each) for each in sources.itertuples()]
-        run.write("sources", sources[_COLUMNS])
+        sources = sources.join(pd.DataFrame(judged))
 
     chances = found.chances.tocoo()
     each = pd.DataFrame(
@@ -114,8 +109,19 @@ def _region(run: Run, region: int, stays: pd.DataFrame, earlier: pd.DataFrame) -
         .join(table[["lon", "lat"]], on="place")
     )
     each["source_rank"] = (each.place + 1).where(each.place < len(sources)).astype("Int64")
-    run.write("infection_places", each.drop(columns="place"))
-    return sources if len(sources) else sources.assign(likely=False)
+    return sources, each.drop(columns="place")
+
+
+def _store(run: Run, region: int, sources: pd.DataFrame, infection_places: pd.DataFrame) -> pd.DataFrame:
+    run.write("infection_places", infection_places)
+    if sources.empty:
+        return sources.assign(likely=False)
+    sources = places.with_ranks(places.with_areas(run.conn, sources.assign(region_id=region)))
+    sources["likely"] = (sources.p_value < 0.05) & (sources.stability >= 0.7)
+    sources["last_treated"] = places.last_treated(run, sources)
+    sources["reason"] = [_reason(each) for each in sources.itertuples()]
+    run.write("sources", sources[_COLUMNS])
+    return sources
 
 
 def _judge(

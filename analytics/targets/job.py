@@ -1,6 +1,7 @@
 """Chooses each region's targets from the cases known by the as-of date."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,25 +72,28 @@ def choose(run: Run) -> tuple[pd.DataFrame, int]:
     with hash_joins(run.conn):
         cases, outings = frame(run.conn, _CASES, params), frame(run.conn, _OUTINGS, params)
     active = cases[cases.region_id.isin(cases.region_id[cases.onset_ago < model.RECENT_DAYS])]
-    found = [
-        _choose_in(run, group, outings[outings.region_id == region]).assign(region_id=region)
-        for region, group in active.groupby("region_id")
-    ]
+    tasks = {region: _task(run, group, outings[outings.region_id == region]) for region, group in active.groupby("region_id")}
+    found = [each.assign(region_id=region) for region, each in run.each(_choose_in, tasks).items()]
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(), len(active)
 
 
-def _choose_in(run: Run, cases: pd.DataFrame, outings: pd.DataFrame) -> pd.DataFrame:
+def _task(run: Run, cases: pd.DataFrame, outings: pd.DataFrame) -> tuple[Any, ...]:
     recent = cases[cases.onset_ago < model.RECENT_DAYS]
-    plane, radius = Plane(recent.lon, recent.lat), run.settings.radius_m
+    plane = Plane(recent.lon, recent.lat)
     homes, away = (
         model.Events(
             plane.metres(t.lon, t.lat), t.onset_ago.to_numpy(int), t.known_ago.to_numpy(int), t.weight.to_numpy(float)
         )
         for t in (cases, outings)
     )
-    outlook = model.outlook(homes, away, lambda cells: _covariates(run, plane, cells))
+    cells = model.cells_near(homes)
+    return run.settings, plane, homes, away, cells, _covariates(run, plane, cells[0])
+
+
+def _choose_in(settings: Settings, plane: Plane, homes: model.Events, *known: Any) -> pd.DataFrame:
+    outlook, radius = model.outlook(homes, *known), settings.radius_m
     demand, split = circles.demand(outlook.cells, model.CELL_M, homes.points)
-    centres = circles.place(demand, split @ outlook.sharp, run.settings.targets, radius)
+    centres = circles.place(demand, split @ outlook.sharp, settings.targets, radius)
     centres, shares = circles.in_order(demand, split @ outlook.shares, centres, radius)
     lon, lat = plane.degrees(centres)
     nearby = KDTree(homes.points[homes.onset_ago < model.HORIZON_DAYS]).query_ball_point(

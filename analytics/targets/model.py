@@ -5,7 +5,6 @@ result is multiplied by how ready each cell is to give cases: where earlier case
 has already burnt through it. Both parts are fitted to how earlier fortnights of the same data turned out.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,21 +46,27 @@ class Outlook:
     shares: NDArray  # each cell's share of the coming cases
 
 
-class _Field:
-    """Cells near known cases, and sums of events around them at each scale."""
+def cells_near(cases: Events) -> tuple[NDArray, NDArray]:
+    """The cells in which cases are looked for, and how long ago each first had one nearby."""
+    squares, square_of = bins(cases.points, CELL_M)
+    steps = np.stack(np.meshgrid(range(-2, 3), range(-2, 3)), axis=-1).reshape(-1, 2)
+    cells, cell_of = bins((squares[:, None] + steps).reshape(-1, 2), 1)
+    in_square, first_seen = np.full(len(squares), -1), np.full(len(cells), -1)
+    np.maximum.at(in_square, square_of, cases.known_ago)
+    np.maximum.at(first_seen, cell_of, np.repeat(in_square, len(steps)))
+    cells = (cells + 0.5) * CELL_M
+    if len(cells) <= _MOST_CELLS:
+        return cells, first_seen
+    tenth = KDTree(cases.points[cases.onset_ago < RECENT_DAYS]).query(cells, [10])[0][:, 0]
+    kept = np.argsort(tenth, kind="stable")[:_MOST_CELLS]  # a country: where recent cases are densest
+    return cells[kept], first_seen[kept]
 
-    def __init__(self, cases: Events, outings: Events) -> None:
-        squares, square_of = bins(cases.points, CELL_M)
-        steps = np.stack(np.meshgrid(range(-2, 3), range(-2, 3)), axis=-1).reshape(-1, 2)
-        cells, cell_of = bins((squares[:, None] + steps).reshape(-1, 2), 1)
-        first_seen, self.first_seen = np.full(len(squares), -1), np.full(len(cells), -1)
-        np.maximum.at(first_seen, square_of, cases.known_ago)
-        np.maximum.at(self.first_seen, cell_of, np.repeat(first_seen, len(steps)))
-        self.cells = (cells + 0.5) * CELL_M
-        if len(cells) > _MOST_CELLS:  # a country: keep the cells where recent cases are densest
-            tenth = KDTree(cases.points[cases.onset_ago < RECENT_DAYS]).query(self.cells, [10])[0][:, 0]
-            kept = np.argsort(tenth, kind="stable")[:_MOST_CELLS]
-            self.cells, self.first_seen = self.cells[kept], self.first_seen[kept]
+
+class _Field:
+    """Sums of events around the cells, at each scale."""
+
+    def __init__(self, cases: Events, outings: Events, cells: tuple[NDArray, NDArray]) -> None:
+        self.cells, self.first_seen = cells
         self.cases, self.outings = cases, outings
         points = np.concatenate([cases.points, outings.points])
         metres, own = KDTree(self.cells).query((np.floor(cases.points / CELL_M) + 0.5) * CELL_M)
@@ -133,10 +138,9 @@ def _origins(cases: Events) -> list[tuple[int, float]]:
     return [(int(ago[n]), weight[n]) for n in np.argsort(-weight, kind="stable")[:_ORIGINS] if weight[n]]
 
 
-def outlook(cases: Events, outings: Events, covariates: Callable[[NDArray], tuple[NDArray, NDArray]]) -> Outlook:
-    """`covariates` gives columns for some points, and the coefficient to expect of each before seeing data."""
-    field = _Field(cases, outings)
-    extra, expected = covariates(field.cells)
+def outlook(cases: Events, outings: Events, cells: tuple[NDArray, NDArray], covariates: tuple[NDArray, NDArray]) -> Outlook:
+    """`covariates` are columns for the cells, and the coefficient to expect of each before seeing data."""
+    field, (extra, expected) = _Field(cases, outings, cells), covariates
     sums = field.sums(now := field.layers(0), np.arange(len(field.cells)))
     exciting, multiplying = _terms(sums, now[:, :3].sum(), extra)
 

@@ -101,3 +101,16 @@ def factors(plan: Plan, town: Town) -> pd.DataFrame:
     }
     codes = [f"SIM-{n + 1}" for n in range(plan.areas)]
     return pd.DataFrame({"area": codes, "year": plan.until.year, **values}).round(1)
+
+
+def counts(plan: Plan, town: Town) -> pd.DataFrame:
+    """Weekly counts for the years before the case list begins, with seasons of uneven size in each district."""
+    rng, living = plan.random(9), people(plan, town)
+    listed_from = np.datetime64(plan.until) - round(plan.years * 365.25)
+    last = np.busday_offset(listed_from - 7, 0, "backward", weekmask="Sun")
+    weeks = last - 7 * np.arange(round(plan.count_years * 365.25 / 7))[::-1]
+    sizes = rng.normal(0, 0.5, plan.count_years + 1) + rng.normal(0, 0.4, (plan.areas, plan.count_years + 1))
+    shape = np.exp(1.3 * season(weeks - 30) + sizes[:, (np.arange(len(weeks)) * 7 // 365.25).astype(int)])
+    cases = rng.poisson(shape / shape.mean() * (living / living.sum() * plan.cases / plan.years / 52)[:, None])
+    codes = np.repeat(np.array([f"SIM-{n + 1}" for n in range(plan.areas)], object), len(weeks))
+    return pd.DataFrame({"area": codes, "week_start": np.tile(weeks, plan.areas), "cases": cases.ravel()})

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import shapely
+from scipy.spatial import KDTree
 
 from dengis.errors import DengisError
 from dengis.simulator import environment
@@ -40,6 +41,8 @@ def _write(plan: Plan, folder: Path) -> list[tuple[str, Path]]:
         "actions": environment.actions(plan, outbreak.cases),
         "factors": environment.factors(plan, town),
     }
+    if plan.count_years:
+        tables["counts"] = environment.counts(plan, town)
     for kind, table in tables.items():
         table.to_csv(folder / f"{kind}.csv", index=False)
     return [
@@ -51,12 +54,19 @@ def _write(plan: Plan, folder: Path) -> list[tuple[str, Path]]:
 
 def _areas(plan: Plan, town: Town) -> dict:
     people = environment.people(plan, town)
-    rows = [({"code": "SIM", "name": NAME, "parent": None, "population": people.sum()}, None)]
+    # Each district goes to the nearest of the first few.
+    seats = town.district_centres[: plan.regions]
+    region_of = KDTree(seats).query(town.district_centres)[1]
+    named = [("SIM", NAME)] if len(seats) == 1 else [(f"SIM-R{n + 1}", f"Simulated region {n + 1}") for n in range(len(seats))]
+    rows: list[tuple[dict, dict | None]] = [
+        ({"code": code, "name": name, "parent": None, "population": people[region_of == n].sum()}, None)
+        for n, (code, name) in enumerate(named)
+    ]
     for n, shape in enumerate(shapely.transform(town.districts(), town.degrees)):
         about = {
             "code": f"SIM-{n + 1}",
             "name": f"Simulated district {n + 1}",
-            "parent": "SIM",
+            "parent": named[region_of[n]][0],
             "population": people[n],
         }
         rows.append((about, shape.__geo_interface__))

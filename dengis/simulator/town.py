@@ -25,6 +25,8 @@ class Plan:
     diaries: float = 0.85
     centre: tuple[float, float] = (110.0, 4.5)
     seed: int = 1
+    regions: int = 1
+    count_years: int = 0
 
     def random(self, purpose: int) -> np.random.Generator:
         """A stream for each part, so that adding a part leaves the others as they were."""
