@@ -55,6 +55,7 @@ class Watcher:
                 try:
                     with connect() as conn:
                         went_well = self._round(conn)
+                    (self._folder / ".alive").touch()
                 except (DengisError, psycopg.Error, OSError) as error:  # the database is away; the files wait
                     log.error("This round stopped: %s", cause(error))
                     went_well = False

@@ -21,7 +21,7 @@ def browser(address, name=None, **context):
         window, faults = chromium.new_context(base_url=address, **context), []
         window.on("console", lambda said: said.type == "error" and faults.append(f"{said.text} {said.location['url']}"))
         window.on("weberror", lambda thrown: faults.append(str(thrown.error)))
-        own = (address, f"blob:{address}", "data:")
+        own = (address, "blob:", "data:", "file:")
         window.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
         page = window.new_page()
         page.set_default_timeout(60_000)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dengis.analytics.forecast import nowcast
 from dengis.analytics.forecast.model import WEATHER, Panel
-from dengis.db.connection import Connection, frame, hash_joins, value
+from dengis.db.connection import Connection, big_frame, frame, hash_joins, value
 
 HAS_SERIES = "SELECT EXISTS (SELECT FROM core.cases) OR EXISTS (SELECT FROM core.counts)"
 READS = ("areas", "cases", "counts", "rasters")
@@ -28,7 +28,8 @@ FROM gis.case_series(%(period)s, %(as_of)s)
 WHERE end_date <= %(as_of)s AND start_date > %(as_of)s - 366 * 40
 """
 _REPORTED_WEATHER = (
-    f"SELECT area_id, start_date - '1970-01-01' AS day, {', '.join(WEATHER)} FROM core.counts WHERE period = %s"
+    f"SELECT area_id, start_date - '1970-01-01' AS day, {', '.join(WEATHER)} FROM core.counts"
+    f" WHERE period = %s AND num_nonnulls({', '.join(WEATHER)}) > 0"
 )
 _STORED_WEATHER = """
 SELECT area_id, start_date - '1970-01-01' AS day, CASE %(variable)s WHEN 'rain_mm' THEN mean * 7 ELSE mean END AS value
@@ -88,7 +89,7 @@ class History:
             self.final += [self._build(period, group, taken) for _, group in rows.groupby(calendars)]
 
     def _rows(self, period: str, as_of: date) -> pd.DataFrame:
-        rows = frame(self._conn, _SERIES, {"period": period, "as_of": as_of}).astype({"cases": float, "listed": bool})
+        rows = big_frame(self._conn, _SERIES, {"period": period, "as_of": as_of}).astype({"cases": float, "listed": bool})
         return rows[rows.area_id.isin(self._areas.index)]
 
     def _build(self, period: str, rows: pd.DataFrame, taken: set[int]) -> Series:

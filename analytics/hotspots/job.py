@@ -24,10 +24,16 @@ class Settings:
 
 _STAYS = """
 CREATE TEMP TABLE stays ON COMMIT DROP AS
-SELECT s.*, n.node_id, n.node_geom, dense_rank() OVER (ORDER BY ST_X(n.node_geom), ST_Y(n.node_geom)) AS node,
+SELECT *, dense_rank() OVER (ORDER BY ST_X(n.node_geom), ST_Y(n.node_geom)) AS node,
     s.last_day - s.first_day + 1 AS visits
-FROM core.stays(%(as_of)s, %(window_days)s) s JOIN gis.place_nodes(%(radius_m)s, %(as_of)s) n USING (geom)
+FROM core.stays(%(as_of)s, %(window_days)s) s JOIN {nodes} n USING (geom)
 """
+_FROM_SCRATCH = "gis.place_nodes(%(radius_m)s, %(as_of)s)"
+# The same, so long as no recent place belongs to a node that was founded after the as-of date.
+_AS_STORED = """(
+    SELECT p.geom, node_id, founder.geom AS node_geom, founder.first_reported > %(as_of)s AS is_later
+    FROM core.places p JOIN core.node_places m ON (m.place_id, m.radius_m) = (p.id, %(radius_m)s)
+    JOIN core.nodes n ON n.id = node_id JOIN core.places founder ON founder.id = n.place_id)"""
 _LINKS = """
 SELECT node, case_id, case_date, imported IS TRUE AS imported, NOT from_diary AS without_diary, sum(visits) AS visits,
     sum(visits * coalesce(hours, CASE WHEN from_diary THEN %(visit_hours)s ELSE %(home_hours)s END)) AS hours
@@ -57,11 +63,14 @@ _WORDS = {
 }
 
 
-def rank(run: Run) -> tuple[pd.DataFrame, int]:
+def rank(run: Run, nodes_are_stored: bool = False) -> tuple[pd.DataFrame, int]:
     """Every region's nodes, best first, and the number of cases that they rest on."""
     params = {"as_of": run.as_of, **vars(run.settings)}
     with hash_joins(run.conn):
-        run.conn.execute(_STAYS, params)
+        run.conn.execute(_STAYS.format(nodes=_AS_STORED if nodes_are_stored else _FROM_SCRATCH), params)
+        if nodes_are_stored and value(run.conn, "SELECT true FROM stays WHERE is_later LIMIT 1"):
+            run.conn.execute("DROP TABLE stays")
+            return rank(run)
     links = frame(run.conn, _LINKS, params)
     if links.empty:
         return links, 0
@@ -80,7 +89,7 @@ def rank(run: Run) -> tuple[pd.DataFrame, int]:
 def _work(run: Run) -> Outcome:
     params = {"as_of": run.as_of, **vars(run.settings)}
     run.conn.execute("CALL core.store_nodes(%(radius_m)s)", params)
-    hotspots, used = rank(run)
+    hotspots, used = rank(run, nodes_are_stored=True)
     if not used:
         return places.nothing_recent(run, run.settings.window_days)
     hotspots["reason"] += [f" Last treated {day}." if day else "" for day in hotspots.last_treated]

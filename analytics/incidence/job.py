@@ -9,7 +9,7 @@ import shapely
 from dengis.analytics.incidence.disclosure import publishable
 from dengis.analytics.job import Job, Outcome, Run, setting
 from dengis.analytics.places import plural
-from dengis.db.connection import frame, value
+from dengis.db.connection import big_frame, frame, value
 from dengis.db.shapes import on_the_globe
 
 
@@ -59,7 +59,7 @@ def _work(run: Run) -> Outcome:
 def _store_areas(run: Run, areas: pd.DataFrame, period: str) -> int:
     if period == "month" and not value(run.conn, "SELECT EXISTS (SELECT FROM core.counts WHERE period = 'month')"):
         return 0
-    series = frame(run.conn, _SERIES, {"period": period, "as_of": run.as_of})
+    series = big_frame(run.conn, _SERIES, {"period": period, "as_of": run.as_of})
     if period == "month":
         # Listed cases are published by week. By month as well, one could be subtracted from the other.
         series = series[series.source == "counts"]

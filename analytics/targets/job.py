@@ -13,7 +13,7 @@ from dengis.analytics.globe import Plane
 from dengis.analytics.job import Job, Outcome, Run, setting
 from dengis.analytics.places import plural
 from dengis.analytics.targets import circles, model
-from dengis.db.connection import frame, hash_joins, value
+from dengis.db.connection import big_frame, frame, hash_joins, value
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def choose(run: Run) -> tuple[pd.DataFrame, int]:
     """Every region's circles, best first, and the number of cases that they rest on."""
     params = {"as_of": run.as_of}
     with hash_joins(run.conn):
-        cases, outings = frame(run.conn, _CASES, params), frame(run.conn, _OUTINGS, params)
+        cases, outings = big_frame(run.conn, _CASES, params), big_frame(run.conn, _OUTINGS, params)
     active = cases[cases.region_id.isin(cases.region_id[cases.onset_ago < model.RECENT_DAYS])]
     tasks = {region: _task(run, group, outings[outings.region_id == region]) for region, group in active.groupby("region_id")}
     found = [each.assign(region_id=region) for region, each in run.each(_choose_in, tasks).items()]

@@ -124,8 +124,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 COMMENT ON FUNCTION gis.nodes IS 'The nodes that homes and visited places form at this radius, as known by a date.';
 
--- Stores the nodes of all places, so that they keep their ids and positions whatever arrives later.
-CREATE OR REPLACE PROCEDURE core.store_nodes(radius double precision) LANGUAGE sql AS $$
+CREATE OR REPLACE PROCEDURE core.store_all_nodes(radius double precision) LANGUAGE sql AS $$
     WITH live AS MATERIALIZED (SELECT * FROM gis.place_nodes(radius)),
     withdrawn AS (DELETE FROM core.places p WHERE NOT EXISTS (SELECT FROM live WHERE live.geom = p.geom)),
     redated AS (
@@ -154,4 +153,77 @@ CREATE OR REPLACE PROCEDURE core.store_nodes(radius double precision) LANGUAGE s
         WHERE (m.place_id, m.radius_m, m.node_id) = (placed.place_id, radius, placed.node_id))
     ON CONFLICT (place_id, radius_m) DO UPDATE SET node_id = excluded.node_id
 $$;
-ALTER PROCEDURE core.store_nodes SET enable_nestloop = off;
+ALTER PROCEDURE core.store_all_nodes SET enable_nestloop = off;
+
+-- The same where rows have only been added: those of later loads, and those typed in.
+CREATE OR REPLACE PROCEDURE core.store_new_nodes(radius double precision, after_load integer) LANGUAGE plpgsql AS $$
+BEGIN
+    CREATE TEMP TABLE fresh AS
+    SELECT geom, min(day) AS first_reported FROM (
+        SELECT geom, precision, known_date AS day, classification FROM core.cases WHERE load_id > after_load OR load_id IS NULL
+        UNION ALL
+        SELECT v.geom, v.precision, greatest(c.known_date, v.date), classification
+        FROM (SELECT * FROM core.visits WHERE load_id > after_load OR load_id IS NULL) v JOIN core.cases c USING (case_id)
+    ) points WHERE core.is_pinpointed(geom, precision) AND classification IS DISTINCT FROM 'discarded' GROUP BY geom;
+    INSERT INTO core.places AS p (geom, first_reported) TABLE fresh
+    ON CONFLICT (geom) DO UPDATE SET first_reported = excluded.first_reported WHERE excluded.first_reported < p.first_reported;
+    ANALYZE fresh;
+
+    CREATE TEMP TABLE queue AS
+    SELECT *, row_number() OVER (ORDER BY node_id IS NULL, first_reported, lon, lat) AS n FROM (
+        SELECT n.id AS node_id, p.id AS place_id, first_reported, ST_X(geom) AS lon, ST_Y(geom) AS lat
+        FROM core.nodes n JOIN core.places p ON p.id = n.place_id WHERE n.radius_m = radius
+        UNION ALL
+        SELECT NULL, p.id, p.first_reported, ST_X(geom), ST_Y(geom) FROM fresh JOIN core.places p USING (geom)
+        WHERE NOT EXISTS (SELECT FROM core.node_places m WHERE (m.place_id, m.radius_m) = (p.id, radius))) places;
+    CREATE TEMP TABLE joined AS
+    SELECT n, position FROM (
+        SELECT core.group_places(array_agg(lon ORDER BY n), array_agg(lat ORDER BY n), count(node_id)::integer, radius), count(node_id)
+        FROM queue) grouped (positions, founded), unnest(positions) WITH ORDINALITY AS g (position, n)
+    WHERE n > founded;
+    ANALYZE queue, joined;
+    INSERT INTO core.nodes (place_id, radius_m) SELECT place_id, radius FROM joined JOIN queue USING (n) WHERE n = position ORDER BY n;
+    INSERT INTO core.node_places (place_id, radius_m, node_id)
+    SELECT place.place_id, radius, (SELECT id FROM core.nodes WHERE (place_id, radius_m) = (founder.place_id, radius))
+    FROM joined j JOIN queue place USING (n) JOIN queue founder ON founder.n = j.position;
+    DROP TABLE fresh, queue, joined;
+END $$;
+
+-- Stores the nodes of all places, so that they keep their ids and positions whatever arrives later.
+CREATE OR REPLACE PROCEDURE core.store_nodes(radius double precision) LANGUAGE plpgsql AS $$
+DECLARE
+    so_far bigint := (SELECT count(*) FROM core.changes WHERE table_name = 'places');
+    after_load integer := (SELECT last_load FROM core.node_marks WHERE (radius_m, edits) = (radius, so_far));
+BEGIN
+    IF after_load IS NULL AND EXISTS (SELECT FROM core.places) THEN
+        CALL core.store_all_nodes(radius);
+    ELSE
+        CALL core.store_new_nodes(radius, coalesce(after_load, 0));
+    END IF;
+    INSERT INTO core.node_marks VALUES (radius, (SELECT coalesce(max(id), 0) FROM core.loads), so_far)
+    ON CONFLICT (radius_m) DO UPDATE SET (last_load, edits) = (excluded.last_load, excluded.edits);
+END $$;
+
+-- Notes that a place may have moved, gone or changed its date. A load that is placing its own new rows has not.
+CREATE OR REPLACE FUNCTION core.note_places() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+DECLARE
+    columns text := CASE TG_TABLE_NAME WHEN 'cases' THEN 'classification IS DISTINCT FROM ''discarded'', case_id, known_date'
+        ELSE 'id, case_id, date' END || ', geom, precision';
+    edited boolean;
+BEGIN
+    EXECUTE format('SELECT EXISTS (SELECT %s FROM before WHERE geom IS NOT NULL OR load_id IS NULL'
+        ' OR load_id NOT IN (SELECT id FROM core.loads WHERE loaded_at = now() AND updated = 0) %s)',
+        columns, CASE TG_OP WHEN 'UPDATE' THEN format('EXCEPT SELECT %s FROM after', columns) END) INTO edited;
+    IF edited THEN
+        INSERT INTO core.changes (table_name) VALUES ('places') ON CONFLICT DO NOTHING;
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER note_moved AFTER UPDATE ON core.cases REFERENCING OLD TABLE AS before NEW TABLE AS after
+EXECUTE FUNCTION core.note_places();
+CREATE OR REPLACE TRIGGER note_moved AFTER UPDATE ON core.visits REFERENCING OLD TABLE AS before NEW TABLE AS after
+EXECUTE FUNCTION core.note_places();
+CREATE OR REPLACE TRIGGER note_gone AFTER DELETE ON core.cases REFERENCING OLD TABLE AS before EXECUTE FUNCTION core.note_places();
+CREATE OR REPLACE TRIGGER note_gone AFTER DELETE ON core.visits REFERENCING OLD TABLE AS before EXECUTE FUNCTION core.note_places();

@@ -35,48 +35,58 @@ $$;
 
 CREATE OR REPLACE FUNCTION gis.case_series_since(period text, as_of date, since date)
 RETURNS TABLE (area_id integer, area text, region text, start_date date, end_date date, cases integer, source text)
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off SET enable_mergejoin = off AS $$
 #variable_conflict use_column
 BEGIN
+    -- 1899-12-31 was a Sunday.
     IF $1 NOT IN ('week', 'month') THEN
         RAISE invalid_parameter_value USING MESSAGE = format('period must be week or month, not %L', $1);
     END IF;
     RETURN QUERY
     WITH up AS MATERIALIZED (SELECT * FROM core.area_ancestors),
-    reported AS MATERIALIZED (SELECT area_id, start_date, cases FROM core.counts WHERE period = $1 AND end_date <= $2 AND start_date > $3 - 40),
-    weekdays AS (
+    reported AS MATERIALIZED (
+        SELECT area_id, start_date, cases FROM core.counts WHERE period = $1 AND end_date <= $2 AND start_date > $3 - 40
+    ), weekdays AS MATERIALIZED (
         -- An area's weeks start as its own counts' do, or else those below it, or else its region's.
-        SELECT t.area_id, t.area, t.region, coalesce(nearest.weekday, core.first_weekday(t.calendar)) AS weekday
+        SELECT t.area_id, coalesce(nearest.weekday, core.first_weekday(t.calendar)) AS weekday
         FROM core.area_tree t LEFT JOIN (
             SELECT DISTINCT ON (ancestor_id) ancestor_id, weekday
-            FROM (SELECT DISTINCT area_id, date_part('dow', start_date)::integer AS weekday FROM reported) own
+            FROM (SELECT DISTINCT area_id, (start_date - '1899-12-31') % 7 AS weekday FROM reported) own
             JOIN up USING (area_id)
             GROUP BY ancestor_id, steps, weekday ORDER BY ancestor_id, steps, count(*) DESC, weekday
         ) nearest ON nearest.ancestor_id = t.area_id
-    ), items AS (
+    ), items AS MATERIALIZED (
         SELECT area_id, start_date + 3 AS day, cases, true AS is_count FROM reported
         UNION ALL
         SELECT area_id, case_date, count(*)::integer, false FROM core.counted_cases
         WHERE known_date <= $2 AND case_date > $3 GROUP BY 1, 2
-    ), climbed AS (
-        -- Each item counts in its area and those above, until it meets a reported count, which holds it already.
-        SELECT w.area_id, w.area, w.region, p.start, i.cases, i.is_count,
-            bool_or(r.cases IS NOT NULL AND NOT (i.is_count AND up.steps = 0))
-                OVER (PARTITION BY i.area_id, i.day, i.is_count ORDER BY up.steps) AS held,
-            i.area_id AS origin
+    ), steps AS NOT MATERIALIZED (
+        SELECT i.area_id AS origin, i.day, i.cases, i.is_count, up.steps, w.area_id,
+            CASE $1 WHEN 'week' THEN i.day - (i.day - '1899-12-31' - w.weekday + 7) % 7
+                ELSE date_trunc('month', i.day::timestamp)::date END AS start
         FROM items i JOIN up USING (area_id) JOIN weekdays w ON w.area_id = up.ancestor_id
-        CROSS JOIN LATERAL (SELECT CASE $1 WHEN 'week' THEN core.week_start(i.day, w.weekday)
-            ELSE date_trunc('month', i.day::timestamp)::date END) AS p (start)
-        LEFT JOIN reported r ON (r.area_id, r.start_date) = (w.area_id, p.start)
-    ), by_origin AS (
-        SELECT area_id, area, region, start, sum(cases) AS cases,
+    ), held AS MATERIALIZED (
+        -- Each item counts in its area and those above, until it meets a reported count, which holds it already.
+        SELECT origin, day, is_count, min(s.steps) AS at_step
+        FROM steps s JOIN reported r ON (r.area_id, r.start_date) = (s.area_id, s.start)
+        WHERE r.cases IS NOT NULL AND NOT (is_count AND s.steps = 0)
+            AND s.area_id IN (SELECT DISTINCT area_id FROM reported) GROUP BY 1, 2, 3
+    ), climbed AS NOT MATERIALIZED (
+        SELECT s.* FROM steps s LEFT JOIN held USING (origin, day, is_count) WHERE (s.steps >= at_step) IS NOT TRUE
+    ), totals AS (
+        -- An empty count makes the total unknown, unless that area has listed cases in its place.
+        SELECT area_id, start, sum(cases)::integer AS cases,
             bool_or(is_count AND cases IS NOT NULL) AS counted, bool_or(NOT is_count) AS listed
-        FROM climbed WHERE NOT held GROUP BY area_id, area, region, start, origin
+        FROM climbed GROUP BY area_id, start
+    ), unknown AS (
+        SELECT DISTINCT area_id, start FROM (
+            SELECT area_id, start FROM climbed WHERE origin IN (SELECT area_id FROM reported WHERE cases IS NULL)
+            GROUP BY area_id, start, origin HAVING count(cases) = 0) gaps
     )
-    SELECT area_id, area, region, start, CASE $1 WHEN 'week' THEN start + 6 ELSE (start + interval '1 month')::date - 1 END,
-        CASE WHEN count(cases) = count(*) THEN sum(cases)::integer END,
-        CASE WHEN NOT bool_or(listed) THEN 'counts' WHEN bool_or(counted) THEN 'both' ELSE 'cases' END
-    FROM by_origin WHERE start > $3 GROUP BY area_id, area, region, start;
+    SELECT area_id, t.area, t.region, start, CASE $1 WHEN 'week' THEN start + 6 ELSE (start + interval '1 month')::date - 1 END,
+        CASE WHEN unknown.area_id IS NULL THEN cases END,
+        CASE WHEN NOT listed THEN 'counts' WHEN counted THEN 'both' ELSE 'cases' END
+    FROM totals LEFT JOIN unknown USING (area_id, start) JOIN core.area_tree t USING (area_id) WHERE start > $3;
 END $$;
 COMMENT ON FUNCTION gis.case_series_since IS 'The periods of gis.case_series that start after a date.';
 

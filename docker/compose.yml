@@ -1,0 +1,44 @@
+# echo "DENGIS_DB_PASSWORD=$(openssl rand -hex 24)" > docker/.env && docker compose -f docker/compose.yml up -d
+name: dengis
+
+x-dengis: &dengis
+  build: {context: .., dockerfile: docker/Dockerfile}
+  restart: unless-stopped
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  depends_on: {database: {condition: service_healthy}}
+  environment:
+    DENGIS_DATABASE_URL: postgresql://dengis@database/dengis
+    PGPASSWORD: ${DENGIS_DB_PASSWORD:?set DENGIS_DB_PASSWORD in docker/.env}
+    DENGIS_PUBLIC_URL: ${DENGIS_PUBLIC_URL:-}
+    # The port is open to this machine only, so whatever reaches it is the proxy.
+    DENGIS_TRUSTED_PROXY: "*"
+  volumes: ["data:/data", "inbox:/inbox"]
+
+services:
+  database:
+    build: {context: ., dockerfile: database.Dockerfile}
+    restart: unless-stopped
+    shm_size: 1g
+    # Failing statements and rows would put addresses in the log.
+    command: >-
+      postgres -c shared_buffers=256MB -c work_mem=64MB -c max_wal_size=4GB -c random_page_cost=1.1
+      -c log_min_error_statement=panic -c log_error_verbosity=terse
+    environment:
+      POSTGRES_USER: dengis
+      POSTGRES_PASSWORD: ${DENGIS_DB_PASSWORD:?set DENGIS_DB_PASSWORD in docker/.env}
+    volumes: ["database:/var/lib/postgresql/data"]
+    healthcheck: {test: [CMD, pg_isready, --host, 127.0.0.1, --username, dengis], interval: 5s, retries: 24}
+
+  app:
+    <<: *dengis
+    ports: ["127.0.0.1:8000:8000"]
+
+  watcher:
+    <<: *dengis
+    command: [watch, /inbox]
+    # A round touches this file, and a round of a large country can take a while.
+    healthcheck: {test: [CMD-SHELL, "find /inbox/.alive -mmin -120 | grep -q ."], interval: 1m, start_period: 30m}
+
+volumes: {database: {}, data: {}, inbox: {}}

@@ -1,0 +1,320 @@
+"""Kills, restarts and crowds; backups; replicas and Dask. These use clusters of their own where they must."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pandas as pd
+import psycopg
+import pytest
+import requests
+import yaml
+from support import DENGIS, PASSWORD, ROOT, Office, environment, offset, square
+
+from dengis.analytics import parallel
+from dengis.db import tables
+from dengis.db.cluster import Cluster
+from dengis.db.connection import connect
+
+FIXTURES = sorted((ROOT / "tests" / "data").glob("format-*.backup"))
+
+
+def until(check, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := check()):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def private_office():
+    """An office with a whole cluster to itself."""
+    folder = Path(tempfile.mkdtemp(prefix="dengis-test-"))
+    office = Office(Cluster(folder / "home").start(), folder)
+    office.env["DENGIS_DATABASE_URL"] = ""
+    try:
+        yield office
+    finally:
+        office.close()
+        Cluster(folder / "home").stop()
+        shutil.rmtree(folder)
+
+
+@contextmanager
+def stalled(office, table, *words):
+    """A real command, held at its first write to a table."""
+    with connect(office.url) as blocker, blocker.transaction():
+        blocker.execute(f"LOCK {table} IN SHARE MODE")
+        command = subprocess.Popen([*DENGIS, *map(str, words)], env=environment(**office.env))
+        until(lambda: office.value("SELECT true FROM pg_locks WHERE relation = %s::regclass AND NOT granted", table))
+        yield command
+    command.wait()
+
+
+def test_a_killed_load_leaves_nothing_and_can_be_repeated(office):
+    office.cases([offset()], prefix="old")
+    path = office.file("case_id,onset_date,name\nnew,2024-01-01,Someone\nold0,2024-01-01,Other\n")
+    with stalled(office, "core.patients", "load", "cases", path) as load:
+        load.kill()
+    assert office.rows("SELECT case_id, onset_date::text FROM gis.cases") == [("old0", "2024-03-01")]
+    assert "2 stored" in office.load("cases", path)
+
+
+def test_a_killed_run_shows_and_the_last_results_stand(office):
+    office.cases([offset()])
+    office("run", "hotspots", "--as-of", "2024-03-02")
+    office.cases([offset(5000)], prefix="new")
+    with stalled(office, "analysis.hotspots", "run", "hotspots", "--as-of", "2024-03-02") as run:
+        assert re.search(r"hotspots +running", office("status").stdout)
+        run.kill()
+    until(lambda: re.search(r"hotspots +failed .*interrupted; then dengis run hotspots", office("status").stdout))
+    assert len(office.export("hotspots")) == 1
+    office("run", "hotspots", "--as-of", "2024-03-02")
+    assert len(office.export("hotspots")) == 2 and office.export("runs").status.tolist() == ["done", "failed", "done"]
+
+
+def test_a_killed_upgrade_of_an_earlier_format_changes_nothing(databases, tmp_path):
+    from alembic import command
+    from alembic.config import Config
+
+    office = Office(databases.create("template0"), tmp_path)
+    office.conn.execute("CREATE EXTENSION postgis; CREATE EXTENSION postgis_raster; CREATE SCHEMA core")
+    with tables.engine(office.url).begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(ROOT / "db" / "migrations"))
+        command.upgrade(config, "0004")
+    office.conn.execute(
+        """UPDATE core.build SET revision = '0004'; INSERT INTO auth.accounts (name, password_hash) VALUES ('old', 'x');
+        INSERT INTO core.cases (case_id, onset_date, area_id) VALUES ('kept', '2024-01-01', 0)"""
+    )
+    with stalled(office, "auth.tokens", "db", "upgrade") as upgrade:
+        upgrade.kill()
+    assert office.rows("SELECT revision, to_regclass('core.units') FROM core.build") == [("0004", None)]
+    office("db", "upgrade")
+    assert office.rows("SELECT case_id, region FROM gis.cases") == [("kept", "Unassigned")]
+    assert office.rows("SELECT role, unit_id FROM auth.accounts") == [("viewer", None)]
+    office.close()
+    databases.drop(office.url)
+
+
+def test_twenty_clients_never_see_half_a_run(office):
+    office.cases([offset(1000 * n) for n in range(10)])
+    office("run", "hotspots", "--as-of", "2024-03-02")
+    office.cases([offset(1000 * n, 5000) for n in range(40)], prefix="more")
+    office.account("reader")
+    done, token = threading.Event(), office("user", "token", "reader").stdout.strip()
+
+    def read(url):
+        seen = set()
+        while True:
+            is_last = done.is_set()
+            page = requests.get(url, headers={"Authorization": f"Bearer {token}"}, timeout=60).json()
+            seen.add((page["numberMatched"], len(page["features"]), *{each["properties"]["run_id"] for each in page["features"]}))
+            if is_last:
+                return seen
+
+    with office.serving() as address, ThreadPoolExecutor(20) as pool:
+        try:
+            with stalled(office, "analysis.hotspots", "run", "hotspots", "--as-of", "2024-03-02") as run:
+                readers = [pool.submit(read, f"{address}/ogc/collections/hotspots/items") for _ in range(20)]
+                time.sleep(1)
+        finally:
+            done.set()
+        assert set().union(*(each.result() for each in readers)) == {(10, 10, 1), (50, 50, 2)} and run.returncode == 0
+
+
+def test_service_returns_after_a_crash_and_reads_come_from_a_standby():
+    with private_office() as office, ExitStack() as stack:
+        office.load("areas", [square(110, 1, name="First")])
+        primary, standby = Cluster(office.folder / "home"), Cluster(office.folder / "standby")
+        primary.stop()
+        shutil.copytree(office.folder / "home", office.folder / "standby", copy_function=shutil.copy2)
+        data, owner = office.folder / "standby" / "postgres", (office.folder / "home" / "postgres").stat()
+        (data / "standby.signal").touch()
+        # As root, the server's own user cannot enter the primary's folder, so they meet on loopback.
+        port = free_port()
+        hba = office.folder / "home" / "postgres" / "pg_hba.conf"
+        hba.write_text("local all all trust\nhost replication dengis 127.0.0.1/32 trust\n")
+        (hba.parent / "shared.conf").write_text(f"port = {port}\nlisten_addresses = '127.0.0.1'\n")
+        for folder, line in ((hba.parent, "include 'shared.conf'"), (data, f"primary_conninfo = 'host=127.0.0.1 port={port} user=dengis'")):
+            with (folder / "postgresql.conf").open("a") as file:
+                file.write(f"{line}\nwal_retrieve_retry_interval = 200ms\n")
+        for path in (data, *data.rglob("*")):
+            os.chown(path, owner.st_uid, owner.st_gid)
+        primary.start()
+        replica = stack.enter_context(connect(replica_url := standby.start()))
+        stack.callback(standby.stop)
+        address = stack.enter_context(office.serving(DENGIS_REPLICA_URL=replica_url))
+
+        def areas():
+            return requests.get(f"{address}/ogc/collections/areas/items", timeout=60).json().get("numberMatched")
+
+        replica.execute("SELECT pg_wal_replay_pause()")
+        office.load("areas", [square(111, 1, name="Second")])
+        assert areas() == 1
+        replica.execute("SELECT pg_wal_replay_resume()")
+        until(lambda: areas() == 2)
+        replica.close()
+        standby.stop()
+        assert areas() == 2
+
+        os.kill(int((hba.parent / "postmaster.pid").read_text().split()[0]), 3)  # SIGQUIT: no checkpoint, as in a crash
+        until(lambda: not (hba.parent / "postmaster.pid").exists())
+        assert requests.get(f"{address}/health", timeout=60).status_code == 503
+        primary.start()
+        until(lambda: requests.get(f"{address}/health", timeout=60).ok, 30)
+        assert areas() == 2
+
+
+def contents(office):
+    relations = office.rows("SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname IN ('core', 'analysis', 'auth') ORDER BY 1")
+    rules = office.rows("SELECT tablename, policyname, roles::text, qual FROM pg_policies ORDER BY 1, 2")
+    return rules, {name: office.rows(f"SELECT t::text FROM {name} t ORDER BY 1") for (name,) in relations}
+
+
+def test_a_backup_comes_back_whole_in_a_fresh_cluster_that_can_then_be_shared(office, tmp_path):
+    office.load("areas", [square(110.3, 1.5, name="A")])
+    office("unit", "add", "Clinic")
+    office.load("cases", "case_id,onset_date,lon,lat,name\nmine,2024-03-01,110.35,1.55,Ünïcode\\N\n", "--unit", "Clinic")
+    office.cases([offset(2000, 2000)])
+    office.load("weather", "lon,lat,date,temp_c\n110.3,1.5,2024-02-28,28\n")
+    office("run", "hotspots", "suitability", "--as-of", "2024-03-02")
+    office.account("backed_up", "--unit", "Clinic")
+    password = office("user", "sql", "backed_up").stdout.strip()
+    office.conn.execute("CREATE ROLE an_analyst; CREATE VIEW public.mine AS SELECT case_id FROM gis.cases; GRANT SELECT ON public.mine TO an_analyst")
+    office("db", "backup", backup := tmp_path / "all.backup")
+    assert backup.stat().st_mode & 0o077 == 0
+
+    with private_office() as fresh:
+        fresh("db", "restore", backup)
+        assert contents(fresh) == contents(office) and fresh.value("SELECT count(*) FROM public.mine") == 2
+        fresh.cases([offset()], prefix="later")
+        before, whole = contents(fresh), backup.read_bytes()
+        assert "--overwrite" in fresh("db", "restore", backup, fails=True).stderr
+        middle = len(whole) * 9 // 10
+        for damaged in (whole[:middle], whole[:middle] + bytes(8) + whole[middle + 8 :]):
+            fresh("db", "restore", fresh.file(damaged), "--overwrite", fails=True)
+        with zipfile.ZipFile(tmp_path / "newer.backup", "w") as newer:
+            newer.writestr("manifest.json", json.dumps({"format": "9999"}))
+        assert "newer than this dengis" in fresh("db", "restore", newer.filename, "--overwrite", fails=True).stderr
+        assert contents(fresh) == before
+        fresh("db", "restore", backup, "--overwrite")
+        assert contents(fresh) == contents(office)
+
+        assert "needs TLS" in fresh("db", "share", "10.0.0.0/24", fails=True).stderr
+        fresh("db", "share", "--port", port := free_port())
+        with psycopg.connect(host="127.0.0.1", port=port, dbname="dengis", user="backed_up", password=password) as colleague:
+            assert colleague.execute("SELECT case_id FROM gis.cases").fetchall() == [("mine",)]
+        for user in ("backed_up", "dengis"):
+            with pytest.raises(psycopg.OperationalError):
+                psycopg.connect(host="127.0.0.1", port=port, dbname="dengis", user=user, password="guess")
+        fresh("db", "share", "--off")
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))
+
+
+def test_every_released_backup_still_opens(office):
+    assert FIXTURES
+    for fixture in FIXTURES:
+        office("db", "restore", fixture, "--overwrite")
+        expected = json.loads(fixture.with_suffix(".json").read_text())
+        assert {name: office.value(f"SELECT count(*) FROM gis.{name}") for name in expected} == expected
+        office("run", "hotspots", "--as-of", "2024-06-30")
+        assert len(office.export("hotspots")) == expected["hotspots"]
+
+
+def regions(office, count):
+    office.load("areas", [square(110 + n, 1.5, name=f"R{n}") for n in range(count)])
+    office.cases([offset(300 * (n % 7), 450 * (n % 5), (110.02 + n % count, 1.52)) for n in range(40 * count)])
+
+
+def results(office):
+    return [office.export(layer).drop(columns=["id", "run_id"]) for layer in ("targets", "sources", "scan")]
+
+
+def test_processes_and_a_dask_cluster_that_loses_a_worker_give_the_same_results(office, monkeypatch):
+    from distributed import Client
+
+    regions(office, 6)
+    run = ("run", "targets", "sources", "scan", "--as-of", "2024-03-05")
+    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 10**9)
+    office(*run)
+    here = results(office)
+    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", -1)
+    office(*run)
+    in_processes, address = results(office), f"tcp://127.0.0.1:{free_port()}"
+    dask = [sys.executable, "-P", "-m", "dask"]
+    commands = [["scheduler", "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]]
+    commands += [["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--name", name] for name in "ab"]
+    started = [subprocess.Popen([*dask, *each], cwd=office.folder, stderr=subprocess.DEVNULL) for each in commands]
+    try:
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            [victim] = [key for key, about in client.scheduler_info()["workers"].items() if about["name"] == "a"]
+            command = subprocess.Popen([*DENGIS, *run, "--scheduler", address], env=environment(**office.env))
+            until(lambda: client.processing().get(victim))
+            started[1].kill()
+            assert command.wait(180) == 0 and victim not in client.scheduler_info()["workers"]
+    finally:
+        for each in started:
+            each.kill()
+            each.wait()
+    for tables_ in zip(here, in_processes, results(office), strict=True):
+        pd.testing.assert_frame_equal(tables_[0], tables_[1])
+        pd.testing.assert_frame_equal(tables_[0], tables_[2])
+    assert here[0].region.nunique() == 6
+
+
+def test_one_regions_failure_shows_and_stops_no_other(office, monkeypatch):
+    from dengis.analytics.targets import job
+
+    regions(office, 2)
+    real = job._choose_in
+
+    def choose_in(settings, plane, *rest):
+        return real(settings, plane, *rest) if plane.degrees(rest[0].points)[0][0] < 111 else 1 / 0
+
+    monkeypatch.setattr(job, "_choose_in", choose_in)
+    assert "targets failed in R1" in office("run", "targets", "scan", "--as-of", "2024-03-05", "--set", "targets=2", fails=True).stderr
+    assert set(office.export("targets").region) == {"R0"}
+    said = office("status", "--check", fails=True).stdout
+    assert re.search(r"targets +failed in part .* in R1: ZeroDivisionError", said) and re.search(r"scan +current", said)
+
+
+def test_the_containers_entry_point(office):
+    env = environment(**office.env, DENGIS_LOG_FORMAT="json", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    entry, port = ROOT / "docker" / "entrypoint", str(free_port())
+    assert "DENGIS_DATABASE_URL" in subprocess.run([entry, "serve"], env=env | {"DENGIS_DATABASE_URL": ""}, capture_output=True, text=True).stderr
+
+    def is_healthy():
+        return subprocess.run([entry, "healthy", port], env=env, capture_output=True).returncode == 0
+
+    assert not is_healthy()
+    office.account("officer")
+    with subprocess.Popen([entry, "serve", "--port", port], env=env, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            until(is_healthy)
+            requests.get(f"http://127.0.0.1:{port}/ogc/collections/cases/items/SECRET?address=SECRET", auth=("officer", PASSWORD))
+        finally:
+            server.terminate()
+        logged = [json.loads(line) for line in server.stderr]
+    assert server.returncode == 0 and logged[-1]["status"] == 404 and "SECRET" not in str(logged)
+    services = yaml.safe_load((ROOT / "docker" / "compose.yml").read_text())["services"]
+    assert all(":?" in text for each in services.values() for name, text in each["environment"].items() if "PASSWORD" in name)
