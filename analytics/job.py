@@ -11,7 +11,7 @@ from psycopg.types.json import Jsonb
 
 from dengis import __version__
 from dengis.analytics import parallel
-from dengis.db.connection import Connection, Lock, copy_rows, holding, value
+from dengis.db.connection import Connection, Lock, copy_frame, holding, value
 from dengis.errors import DengisError, cause
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,9 @@ class Run:
     def publish(self, name: str, rows: pd.DataFrame) -> None:
         """Stores rows by area, with no table of their own; see gis.findings. All staff see them: no points or cases."""
         if len(rows):
-            content = rows.drop(columns="area_id", errors="ignore").to_json(orient="records", lines=True, date_format="iso")
+            content = rows.drop(columns="area_id", errors="ignore").to_json(
+                orient="records", lines=True, date_format="iso"
+            )
             areas = rows.area_id.astype("Int64").array if "area_id" in rows else None
             self.write("findings", pd.DataFrame({"content": content.split("\n")[:-1], "name": name, "area_id": areas}))
 
@@ -66,8 +68,7 @@ class Run:
         if "lon" in rows:
             points = [f"SRID=4326;POINT({x!r} {y!r})" for x, y in zip(rows.lon, rows.lat, strict=True)]
             rows = rows.drop(columns=["lon", "lat"]).assign(geom=points)
-        rows = rows.assign(run_id=self.id).astype(object)
-        copy_rows(self.conn, f"analysis.{table}", list(rows), rows.where(rows.notna(), None).itertuples(index=False))
+        copy_frame(self.conn, f"analysis.{table}", rows.assign(run_id=self.id))
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,10 @@ def execute(conn: Connection, job: Job, as_of: date, settings: Any, request: int
                 outcome = job.work(run := Run(conn, run_id, as_of, settings))
                 for region, why in run.failed_regions.items():
                     outcome = replace(outcome, message=f"{outcome.message} FAILED in {region}: {why}.")
-                    conn.execute("UPDATE analysis.runs SET failed_regions = failed_regions || %s::text WHERE id = %s", [region, run_id])
+                    conn.execute(
+                        "UPDATE analysis.runs SET failed_regions = failed_regions || %s::text WHERE id = %s",
+                        [region, run_id],
+                    )
                 conn.execute("CALL core.mark_results(%s)", [run_id])
                 conn.execute(finish, ["done", outcome.cases_used, outcome.message, run_id])
         except BaseException as error:

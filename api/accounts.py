@@ -114,7 +114,11 @@ def issue_sql_login(conn: Connection, name: str) -> str:
 def restore_sql_logins(conn: Connection, verifiers: dict[str, str]) -> Iterator[str]:
     """After a restore. Yields what could not be brought back."""
     for account in conn.execute("SELECT * FROM auth.accounts WHERE sql_login IS NOT NULL").fetchall():
-        ours = value(conn, "SELECT pg_has_role(oid, 'dengis_unit', 'MEMBER') AND NOT rolsuper FROM pg_roles WHERE rolname = %s", [account.name])
+        ours = value(
+            conn,
+            "SELECT pg_has_role(oid, 'dengis_unit', 'MEMBER') AND NOT rolsuper FROM pg_roles WHERE rolname = %s",
+            [account.name],
+        )
         if ours is not False and account.name in verifiers:
             create = sql.SQL(("ALTER" if ours else "CREATE") + " ROLE {} LOGIN PASSWORD {}")
             conn.execute(create.format(sql.Identifier(account.name), verifiers[account.name]))
@@ -153,7 +157,9 @@ def revoke_sql_login(conn: Connection, name: str) -> None:
 
 
 def units(conn: Connection) -> list[Any]:
-    return conn.execute(f"SELECT id, name, parent, area FROM gis.units WHERE {_MINE.format('id')} ORDER BY name").fetchall()
+    return conn.execute(
+        f"SELECT id, name, parent, area FROM gis.units WHERE {_MINE.format('id')} ORDER BY name"
+    ).fetchall()
 
 
 def _unit_id(conn: Connection, name: str | None) -> int | None:

@@ -77,7 +77,9 @@ def create_app(url: str, jobs: Jobs) -> Flask:
     app.after_request(_protect)
     app.register_error_handler(HTTPException, _refusal)
     app.register_error_handler(psycopg.OperationalError, _database_down)
-    app.register_error_handler(psycopg.DataError, lambda _: _refusal(BadRequest("a value is out of range or malformed")))
+    app.register_error_handler(
+        psycopg.DataError, lambda _: _refusal(BadRequest("a value is out of range or malformed"))
+    )
     app.register_error_handler(Exception, _fault)
     app.add_url_rule("/static/maplibre-gl.<any(js, css):kind>", "maplibre", _maplibre)
     app.add_url_rule("/health", "health", _health)

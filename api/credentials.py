@@ -14,7 +14,9 @@ from dengis.errors import DengisError
 
 SHORTEST_PASSWORD = 10
 _SESSION = "12 hours"
-_ACCOUNT = "SELECT a.id, a.name, role, unit_id, u.name AS unit FROM auth.accounts a LEFT JOIN core.units u ON u.id = unit_id"
+_ACCOUNT = (
+    "SELECT a.id, a.name, role, unit_id, u.name AS unit FROM auth.accounts a LEFT JOIN core.units u ON u.id = unit_id"
+)
 _hasher = PasswordHasher()
 # GDAL and QGIS send the password with every tile, and Argon2 is slow on purpose.
 _verified: dict[str, bytes] = {}
@@ -68,7 +70,9 @@ def by_token(conn: Connection, token: str) -> Any:
 def new_session(conn: Connection, account_id: int) -> str:
     token = secrets.token_urlsafe(32)
     conn.execute("DELETE FROM auth.sessions WHERE expires_at < now()")
-    conn.execute("INSERT INTO auth.sessions VALUES (%s, %s, now() + %s::interval)", [_digest(token), account_id, _SESSION])
+    conn.execute(
+        "INSERT INTO auth.sessions VALUES (%s, %s, now() + %s::interval)", [_digest(token), account_id, _SESSION]
+    )
     return token
 
 

@@ -62,22 +62,43 @@ def scenario(conn: Connection, name: str, path: Path) -> None:
     def draw(now: Any, then: Any) -> None:
         _map(now, rows, rows.class_now.fillna("unknown").map(colours), f"As of {rows.as_of[0]}")
         _map(then, rows, rows["class"].fillna("unknown").map(colours), f"In {rows.year[0]}")
-        now.figure.legend(handles=[Patch(color=colour, label=words) for words, colour in colours.items()], loc="outside right center")
+        now.figure.legend(
+            handles=[Patch(color=colour, label=words) for words, colour in colours.items()], loc="outside right center"
+        )
 
     save(path, _marked(f"Risk under the scenario {name}", rows), 2, draw)
 
 
 def releases(conn: Connection, path: Path) -> None:
     options = frame(conn, "SELECT * FROM gis.release_options ORDER BY sites")
-    found = conn.execute("SELECT content FROM analysis.latest_findings WHERE (job, name) = ('releases', 'females') ORDER BY id")
+    found = conn.execute(
+        "SELECT content FROM analysis.latest_findings WHERE (job, name) = ('releases', 'females') ORDER BY id"
+    )
     females = pd.DataFrame([each for (each,) in found])
 
     def draw(over_time: Any, compared: Any) -> None:
         over_time.fill_between(females.day, females.low, females.high, alpha=0.25, label="90% range")
-        lines(over_time, females[["median"]], xlabel="days from the first release", ylabel="females, over the usual", title="Suppression and rebound")
+        lines(
+            over_time,
+            females[["median"]],
+            xlabel="days from the first release",
+            ylabel="females, over the usual",
+            title="Suppression and rebound",
+        )
         for shift, marker, (name, own) in zip((0.97, 1.03), "os", options.groupby("placement"), strict=True):
-            compared.errorbar(own.sites * shift, own["median"], [own["median"] - own.low, own.high - own["median"]], fmt=marker, label=name)
-        compared.set(xscale="log", xlabel="areas that share the males", ylabel="share of the season's biting removed", title="Hubs or random areas")
+            compared.errorbar(
+                own.sites * shift,
+                own["median"],
+                [own["median"] - own.low, own.high - own["median"]],
+                fmt=marker,
+                label=name,
+            )
+        compared.set(
+            xscale="log",
+            xlabel="areas that share the males",
+            ylabel="share of the season's biting removed",
+            title="Hubs or random areas",
+        )
         compared.set_xticks(options.sites.unique(), options.sites.unique())
         compared.legend(frameon=False)
 
@@ -86,7 +107,12 @@ def releases(conn: Connection, path: Path) -> None:
 
 def _spread(read: Callable[[str], pd.DataFrame], *panels: Any) -> None:
     for axes, (days, own) in zip(panels, read("spread").groupby("horizon_days"), strict=True):
-        _map(axes, own, colormaps["Purples"](0.8 * own.probability), f"Chance of a case in {days} days; darker is likelier")
+        _map(
+            axes,
+            own,
+            colormaps["Purples"](0.8 * own.probability),
+            f"Chance of a case in {days} days; darker is likelier",
+        )
         arrows = read("spread_links").dropna(subset="geom")
         for line in shapely.from_wkb(arrows.geom[arrows.horizon_days == days]):
             plot_line(line, axes, add_points=False, color="#d9480f", linewidth=1)
@@ -97,7 +123,9 @@ def _factors(read: Callable[[str], pd.DataFrame], ranking: Any, over_time: Any) 
     ranking.barh(ranked.factor, ranked.score)
     ranking.set(title="Factors by random forest", xlabel="share of importance")
     days = read("area_days")
-    sizes = {name: days.groupby(["date", name]).size() for name in ("same_day", "fortnight", "neighbour", "kmeans", "dbscan")}
+    sizes = {
+        name: days.groupby(["date", name]).size() for name in ("same_day", "fortnight", "neighbour", "kmeans", "dbscan")
+    }
     links = pd.DataFrame({name: (each * (each - 1) / 2).groupby("date").sum() for name, each in sizes.items()})
     lines(over_time, links.fillna(0).sort_index(), title="Links in the five networks", ylabel="links")
     over_time.tick_params("x", labelrotation=30)
@@ -116,7 +144,12 @@ def _hubs(read: Callable[[str], pd.DataFrame], tail: Any, removal: Any) -> None:
         scale.set_major_formatter("{x:g}")
         scale.set_minor_formatter("")
     left = read("robustness").pivot(index="removed", columns="removal", values=["largest_piece", "weight_left"])
-    lines(removal, left.set_axis([f"{a.replace('_', ' ')}, {b}" for a, b in left], axis=1), title="Robustness", xlabel="share removed")
+    lines(
+        removal,
+        left.set_axis([f"{a.replace('_', ' ')}, {b}" for a, b in left], axis=1),
+        title="Robustness",
+        xlabel="share removed",
+    )
 
 
 def _exposure(read: Callable[[str], pd.DataFrame], by_count: Any, profile: Any, shares: Any) -> None:
@@ -124,7 +157,12 @@ def _exposure(read: Callable[[str], pd.DataFrame], by_count: Any, profile: Any, 
     by_count.plot(range(13), curve(np.arange(13), fit.rho1, fit.rho2), "o-")
     by_count.set(title="Exposure curve", xlabel="exposure", ylabel="chance of infection")
     busiest = weeks[weeks.area.isin(weeks.groupby("area").infections.sum().nlargest(4).index)]
-    lines(profile, busiest.pivot_table("event_profile", "week_start", "area", fill_value=0), title="Event profile", ylabel="external exposures a cell")
+    lines(
+        profile,
+        busiest.pivot_table("event_profile", "week_start", "area", fill_value=0),
+        title="Event profile",
+        ylabel="external exposures a cell",
+    )
     weighed = weeks[["external_share", "imported_share"]].mul(weeks.infections, axis=0).groupby(weeks.week_start).sum()
     lines(shares, weighed.div(weeks.groupby("week_start").infections.sum(), axis=0), title="Newly infected cells")
     for axes in (profile, shares):
@@ -143,7 +181,10 @@ STUDIES: Mapping[str, tuple[str, int, Callable[..., None]]] = {
 def study(conn: Connection, job: str, region: str | None, path: Path) -> None:
     view, panels, draw = STUDIES[job]
     # Areas that are each a region of their own are studied together, under no name.
-    named = "SELECT v.*, CASE WHEN EXISTS (SELECT FROM core.areas WHERE parent_id = t.region_id) OR %s THEN t.region ELSE '' END AS part FROM gis.{} v LEFT JOIN core.area_tree t USING (area_id)"
+    named = (
+        "SELECT v.*, CASE WHEN EXISTS (SELECT FROM core.areas WHERE parent_id = t.region_id) OR %s THEN"
+        " t.region ELSE '' END AS part FROM gis.{} v LEFT JOIN core.area_tree t USING (area_id)"
+    )
 
     def read(name: str) -> pd.DataFrame:
         rows = frame(conn, named.format(name), [job == "exposure"])
@@ -153,4 +194,9 @@ def study(conn: Connection, job: str, region: str | None, path: Path) -> None:
     if rows.empty:
         raise DengisError(f"there is nothing to draw{f' in {region}' if region else ''}: `dengis run {job}`")
     region = rows.part.iloc[0]
-    save(path, _marked(f"{job.capitalize()} {region} as of {rows.as_of.iloc[0]}", rows[rows.part == region]), panels, lambda *axes: draw(read, *axes))
+    save(
+        path,
+        _marked(f"{job.capitalize()} {region} as of {rows.as_of.iloc[0]}", rows[rows.part == region]),
+        panels,
+        lambda *axes: draw(read, *axes),
+    )

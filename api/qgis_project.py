@@ -23,7 +23,19 @@ from dengis.errors import DengisError
 from dengis.etl.export import pack as pack_layers
 from dengis.etl.writing import replacing
 
-_GROUPS = ("Where to act", "Field work", "Cases", "Outlook", "Studies", "Public", "Earlier runs", "Environment", "Other", "Weather", "Background")
+_GROUPS = (
+    "Where to act",
+    "Field work",
+    "Cases",
+    "Outlook",
+    "Studies",
+    "Public",
+    "Earlier runs",
+    "Environment",
+    "Other",
+    "Weather",
+    "Background",
+)
 _CASE_BY_CASE = ("cases", "visits", "infection_places")
 _RAMPS = {
     "temp_c": ("Temperature, °C", "#fff3bf", "#e8590c"),
@@ -33,7 +45,8 @@ _RAMPS = {
 _WEATHER_DAYS = 7
 _EXTENT = """
 SELECT ST_XMin(box), ST_YMin(box), ST_XMax(box), ST_YMax(box) FROM (SELECT coalesce(
-    (SELECT geom::box2d FROM gis.areas WHERE level = 0 AND geom IS NOT NULL ORDER BY simulated, ST_Area(geom) DESC LIMIT 1),
+    (SELECT geom::box2d FROM gis.areas WHERE level = 0 AND geom IS NOT NULL
+    ORDER BY simulated, ST_Area(geom) DESC LIMIT 1),
     -- Rounded, since the corners of the cases' box are homes.
     (SELECT ST_Expand(ST_Extent(ST_SnapToGrid(geom, 0.1)), 0.1) FROM gis.cases), 'BOX(-150 -50, 150 50)')) found (box)
 """
@@ -55,11 +68,17 @@ def write(url: str, path: Path, ogc: str | None, pack: bool, with_cases: bool, d
     layers, resources = tables.layers(url), configuration()["resources"]
     with connect(url) as conn:
         drawn = {name: style for name, style in styles.read(conn).items() if name in resources}
-        as_of = value(conn, "SELECT as_of FROM gis.runs WHERE status = 'done' ORDER BY job <> 'targets', id DESC LIMIT 1")
+        as_of = value(
+            conn, "SELECT as_of FROM gis.runs WHERE status = 'done' ORDER BY job <> 'targets', id DESC LIMIT 1"
+        )
         as_of, written = as_of or date.today(), [path]
         if pack:
             left_out = () if with_cases else _CASE_BY_CASE
-            drawn = {name: each for name, each in drawn.items() if name not in left_out and each.group not in ("Earlier runs", "Public")}
+            drawn = {
+                name: each
+                for name, each in drawn.items()
+                if name not in left_out and each.group not in ("Earlier runs", "Public")
+            }
             written.append(package := path.with_suffix(".gpkg"))
             with replacing(package) as draft:
                 pack_layers(conn, [layers[name] for name in drawn], draft)
@@ -71,9 +90,14 @@ def write(url: str, path: Path, ogc: str | None, pack: bool, with_cases: bool, d
             if urlsplit(ogc).scheme not in ("http", "https") or "@" in urlsplit(ogc).netloc:
                 raise DengisError("--ogc must be an http or https address with no login in it")
             base = ogc.rstrip("/")
-            sources = {name: ("OAPIF", _uri(url=base, typename=name, pageSize="10000", restrictToRequestBBOX="1")) for name in drawn}
+            sources = {
+                name: ("OAPIF", _uri(url=base, typename=name, pageSize="10000", restrictToRequestBBOX="1"))
+                for name in drawn
+            }
             coverage = f"/vsicurl_streaming/{base}/collections/weather/coverage?f=GTiff"
-            weather = _weather(conn, as_of, lambda variable, day, _: ("gdal", f"{coverage}&properties={variable}&datetime={day}"))
+            weather = _weather(
+                conn, as_of, lambda variable, day, _: ("gdal", f"{coverage}&properties={variable}&datetime={day}")
+            )
         else:
             given: dict[str, Any] = conninfo_to_dict(database or url)
             # With no user either, QGIS asks each colleague for their own.
@@ -81,7 +105,11 @@ def write(url: str, path: Path, ogc: str | None, pack: bool, with_cases: bool, d
             server += f" sslmode={given['sslmode']}" if "sslmode" in given else ""
             sources = {name: ("postgres", _table_uri(server, layers[name])) for name in drawn}
             tiles = f'{server} srid=4326 table="core"."rasters" (rast) sql='  # QGIS 3.22 reads no raster from a view
-            weather = _weather(conn, as_of, lambda *key: ("postgresraster", tiles + "variable = '{}' AND day = '{}' AND grid_id = {}".format(*key)))
+            weather = _weather(
+                conn,
+                as_of,
+                lambda *key: ("postgresraster", tiles + "variable = '{}' AND day = '{}' AND grid_id = {}".format(*key)),
+            )
         entries = [_vector(name, resources[name]["title"], style, *sources[name]) for name, style in drawn.items()]
         project = _project(entries + weather, row(conn, _EXTENT), as_of)
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -90,11 +118,16 @@ def write(url: str, path: Path, ogc: str | None, pack: bool, with_cases: bool, d
 
 
 def _uri(**parts: str) -> str:
-    return " ".join("{}='{}'".format(key, text.replace("\\", "\\\\").replace("'", "\\'")) for key, text in parts.items())
+    return " ".join(
+        "{}='{}'".format(key, text.replace("\\", "\\\\").replace("'", "\\'")) for key, text in parts.items()
+    )
 
 
 def _table_uri(server: str, layer: tables.Layer) -> str:
-    return f"{server} key='{layer.key}' srid=4326 type={layer.geometry} checkPrimaryKeyUnicity='0' table=\"gis\".\"{layer.name}\" (geom)"
+    return (
+        f"{server} key='{layer.key}' srid=4326 type={layer.geometry} checkPrimaryKeyUnicity='0'"
+        f' table="gis"."{layer.name}" (geom)'
+    )
 
 
 def _texts(parent: Element, **texts: Any) -> Element:
@@ -110,7 +143,9 @@ def _crs(parent: Element, tag: str, code: int) -> None:
 
 
 def _layer(kind: str, key: str, title: str, provider: str, source: str) -> Element:
-    layer = _texts(Element("maplayer", type=kind), id=f"dengis_{key}_layer", datasource=source, layername=title, provider=provider)
+    layer = _texts(
+        Element("maplayer", type=kind), id=f"dengis_{key}_layer", datasource=source, layername=title, provider=provider
+    )
     _crs(layer, "srs", 4326)
     return layer
 
@@ -120,8 +155,13 @@ def _vector(name: str, title: str, style: styles.Style, provider: str, source: s
     layer.set("geometry", style.shape)
     styles.add_qml(layer, style)
     if name == "actions":  # QGIS sends every column, so the form offers the table's own words and defaults
-        widget = SubElement(SubElement(SubElement(layer, "fieldConfiguration"), "field", name="action"), "editWidget", type="ValueMap")
-        styles.add_options(SubElement(widget, "config"), {"map": {each: each for each in ("fogging", "larviciding", "source reduction")}})
+        widget = SubElement(
+            SubElement(SubElement(layer, "fieldConfiguration"), "field", name="action"), "editWidget", type="ValueMap"
+        )
+        styles.add_options(
+            SubElement(widget, "config"),
+            {"map": {each: each for each in ("fogging", "larviciding", "source reduction")}},
+        )
     return _Entry(style.group, style.shown, layer)
 
 
@@ -142,7 +182,9 @@ def _weather(conn: Connection, as_of: date, source: Callable[[str, date, int], t
             layer = _layer("raster", f"{variable}_{day:%Y%m%d}", f"{title}, {day}", *source(variable, day, grid))
             span = SubElement(SubElement(layer, "temporal", enabled="1", mode="0"), "fixedRange")
             _texts(span, start=f"{day}T00:00:00Z", end=f"{day}T23:59:59Z")
-            renderer = SubElement(SubElement(layer, "pipe"), "rasterrenderer", type="singlebandpseudocolor", band="1", opacity="0.7")
+            renderer = SubElement(
+                SubElement(layer, "pipe"), "rasterrenderer", type="singlebandpseudocolor", band="1", opacity="0.7"
+            )
             shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED")
             for level, colour in ((low or 0, pale), (max(high or 0, (low or 0) + 0.1), dark)):
                 SubElement(shader, "item", value=str(level), color=colour, alpha="255", label=f"{level:.1f}")
@@ -154,9 +196,19 @@ def _packed_raster(conn: Connection, package: Path, variable: str, day: date, gr
     grid = rasters.Grid(*row(conn, "SELECT id, west, north, dx, dy FROM core.grids WHERE id = %s", [grid_id]))
     tiles, name, size = rasters.stored_tiles(conn, variable, grid, day), f"{variable}_{day:%Y%m%d}", rasters.SIZE
     (left, top), (right, bottom) = np.min(list(tiles), axis=0), np.max(list(tiles), axis=0) + 1
-    transform = rasterio.Affine(grid.dx, 0, grid.west + left * size * grid.dx, 0, -grid.dy, grid.north - top * size * grid.dy)
-    shape = {"width": (right - left) * size, "height": (bottom - top) * size, "count": 1, "dtype": "float32", "nodata": -9999}
-    with rasterio.open(package, "w", "GPKG", **shape, crs="EPSG:4326", transform=transform, RASTER_TABLE=name, APPEND_SUBDATASET="YES") as file:
+    transform = rasterio.Affine(
+        grid.dx, 0, grid.west + left * size * grid.dx, 0, -grid.dy, grid.north - top * size * grid.dy
+    )
+    shape = {
+        "width": (right - left) * size,
+        "height": (bottom - top) * size,
+        "count": 1,
+        "dtype": "float32",
+        "nodata": -9999,
+    }
+    with rasterio.open(
+        package, "w", "GPKG", **shape, crs="EPSG:4326", transform=transform, RASTER_TABLE=name, APPEND_SUBDATASET="YES"
+    ) as file:
         for (x, y), bands in tiles.items():
             window = ((y - top) * size, (y - top + 1) * size), ((x - left) * size, (x - left + 1) * size)
             file.write(np.nan_to_num(bands[0], nan=-9999), 1, window=window)
@@ -167,15 +219,23 @@ def _project(entries: list[_Entry], extent: Any, as_of: date) -> Element:
     root = _texts(Element("qgis", version="3.22.0", projectname="dengis"), title="dengis")
     _crs(root, "projectCrs", 3857)
     tree = SubElement(root, "layer-tree-group")
-    for group in sorted({each.group for each in entries}, key=lambda name: _GROUPS.index(name if name in _GROUPS else "Other")):
+    for group in sorted(
+        {each.group for each in entries}, key=lambda name: _GROUPS.index(name if name in _GROUPS else "Other")
+    ):
         own = [each for each in entries if each.group == group]
-        node = SubElement(tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=str(int(any(e.shown for e in own))))
+        node = SubElement(
+            tree, "layer-tree-group", name=group, checked="Qt::Checked", expanded=str(int(any(e.shown for e in own)))
+        )
         for each in own:
             about = {"id": each.element.findtext("id", ""), "name": each.element.findtext("layername", "")}
-            SubElement(node, "layer-tree-layer", about, checked="Qt::Checked" if each.shown else "Qt::Unchecked", expanded="0")
+            SubElement(
+                node, "layer-tree-layer", about, checked="Qt::Checked" if each.shown else "Qt::Unchecked", expanded="0"
+            )
     SubElement(root, "projectlayers").extend(each.element for each in entries)
     west, south, east, north = extent
-    corners = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform_bounds(west, max(south, -85), east, min(north, 85))
+    corners = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform_bounds(
+        west, max(south, -85), east, min(north, 85)
+    )
     view = dict(zip(("xmin", "ymin", "xmax", "ymax"), corners, strict=True))
     canvas = _texts(SubElement(root, "mapcanvas", name="theMapCanvas"), units="meters")
     _texts(SubElement(canvas, "extent"), **view)
@@ -187,6 +247,12 @@ def _project(entries: list[_Entry], extent: Any, as_of: date) -> Element:
         ("Measure", "Ellipsoid", "QString", "EPSG:7030"),
     ):
         SubElement(SubElement(properties, scope), key, type=kind).text = text
-    times = SubElement(root, "ProjectTimeSettings", timeStep="1", timeStepUnit="d", frameRate="2", cumulativeTemporalRange="0")
-    _texts(SubElement(times, "TemporalRange"), start=f"{as_of - timedelta(120)}T00:00:00Z", end=f"{as_of + timedelta(1)}T00:00:00Z")
+    times = SubElement(
+        root, "ProjectTimeSettings", timeStep="1", timeStepUnit="d", frameRate="2", cumulativeTemporalRange="0"
+    )
+    _texts(
+        SubElement(times, "TemporalRange"),
+        start=f"{as_of - timedelta(120)}T00:00:00Z",
+        end=f"{as_of + timedelta(1)}T00:00:00Z",
+    )
     return root

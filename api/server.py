@@ -35,9 +35,7 @@ class Server:
         options["outbuf_overflow"] = 2**26  # or a large page of patients would pass through a temporary file
         if proxy := settings.trusted_proxy():
             options |= {"trusted_proxy": proxy, "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto"}
-        self._server = waitress.create_server(
-            self._app, sockets=[listener], **options
-        )
+        self._server = waitress.create_server(self._app, sockets=[listener], **options)
 
     def run(self) -> None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

@@ -21,7 +21,9 @@ LAST_DAY, DAY_BEFORE = "2024-09-30", "2024-09-29"
 def measured(home, *words):
     """Seconds, and the peak in MB of the command with its workers, and of the database's busiest process."""
     command, began = [sys.executable, "-P", "-m", "dengis", *map(str, words)], time.perf_counter()
-    env = {name: text for name, text in os.environ.items() if name != "DENGIS_DATABASE_URL"} | {"DENGIS_HOME": str(home)}
+    env = {name: text for name, text in os.environ.items() if name != "DENGIS_DATABASE_URL"} | {
+        "DENGIS_HOME": str(home)
+    }
     with tempfile.TemporaryFile("w+") as said:
         process, ours, server = psutil.Popen(command, env=env, stderr=said), 0, 0
         while process.poll() is None:
@@ -56,7 +58,20 @@ def main(cases, folder):
         totals[stage] = totals.get(stage, 0) + seconds
         print(f"{stage:8} {name:26} {seconds:7.1f} s {ours:7.0f} MB, server {server:5.0f} MB", flush=True)
 
-    shape = ["--areas", 5570, "--regions", 27, "--years", 1, "--count-years", 10, "--diaries", 0.1, "--sources", cases // 1000]
+    shape = [
+        "--areas",
+        5570,
+        "--regions",
+        27,
+        "--years",
+        1,
+        "--count-years",
+        10,
+        "--diaries",
+        0.1,
+        "--sources",
+        cases // 1000,
+    ]
     said = measured(home, "simulate", files, "--cases", cases, "--until", LAST_DAY, *shape)[3]
     print(f"The last day has {hold_back(files):,} cases.")
     measured(home, "db", "start")
@@ -72,7 +87,10 @@ def main(cases, folder):
             step("refresh", job, "run", job, "--as-of", LAST_DAY)
     finally:
         measured(home, "db", "stop")
-    print(", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in totals.items()), f"; refresh / run = {totals['refresh'] / totals['run']:.3f}")
+    print(
+        ", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in totals.items()),
+        f"; refresh / run = {totals['refresh'] / totals['run']:.3f}",
+    )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,8 @@ from dengis.errors import DengisError
 _SQL, _MANIFEST = "database.sql", "manifest.json"
 _VERIFIERS = """
 SELECT rolname, rolpassword FROM pg_authid
-WHERE rolcanlogin AND NOT rolsuper AND rolpassword IS NOT NULL AND rolname IN (SELECT to_jsonb(a) ->> 'sql_login' FROM auth.accounts a)
+WHERE rolcanlogin AND NOT rolsuper AND rolpassword IS NOT NULL AND rolname IN (SELECT to_jsonb(a) ->> 'sql_login'
+FROM auth.accounts a)
 """
 # Other roles that own a policy or hold a right here, as an analyst's do.
 _GRANTEES = """
@@ -35,7 +36,14 @@ SELECT c.oid::regclass::text AS name FROM pg_class c JOIN pg_namespace n ON n.oi
 WHERE relkind = 'r' AND nspname NOT IN ('pg_catalog', 'information_schema') AND nspname !~ '^pg_temp'
     AND c.oid NOT IN (SELECT objid FROM pg_depend WHERE deptype = 'e' AND classid = 'pg_class'::regclass)
 """
-_SET_UP_WITH_ROWS = ("core.build", "core.alembic_version", "core.styles", "core.changes", "auth.cookie_key", "layer_styles")
+_SET_UP_WITH_ROWS = (
+    "core.build",
+    "core.alembic_version",
+    "core.styles",
+    "core.changes",
+    "auth.cookie_key",
+    "layer_styles",
+)
 # Everything that is not an extension's goes, since the backup brings it all.
 _EMPTY = """
 DO $$
@@ -84,7 +92,9 @@ def write(url: str, path: Path) -> None:
     with connect(url) as conn, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
         if schema.state(conn) == "empty":
             raise DengisError("the database is empty, so there is nothing to back up")
-        conn.execute("SELECT pg_advisory_lock_shared(%s)", [schema.LOCK])  # no upgrade between the manifest and the dump
+        conn.execute(
+            "SELECT pg_advisory_lock_shared(%s)", [schema.LOCK]
+        )  # no upgrade between the manifest and the dump
         may_read = value(conn, "SELECT has_table_privilege('pg_authid', 'SELECT')")
         manifest = {"dengis": __version__, "format": value(conn, "SELECT revision FROM core.build")}
         manifest["logins"] = dict(conn.execute(_VERIFIERS).fetchall()) if may_read else {}
@@ -106,7 +116,10 @@ def _pipe(stream: IO[bytes] | None) -> IO[bytes]:
 def _holds_data(conn: Connection) -> bool:
     tables = [name for (name,) in conn.execute(_RELATIONS) if name not in _SET_UP_WITH_ROWS]
     # A new database has one area.
-    return any(value(conn, f"SELECT true FROM {name} OFFSET {int(name in ('core.areas', 'core.area_paths'))} LIMIT 1") for name in tables)
+    return any(
+        value(conn, f"SELECT true FROM {name} OFFSET {int(name in ('core.areas', 'core.area_paths'))} LIMIT 1")
+        for name in tables
+    )
 
 
 def restore(url: str, path: Path, overwrite: bool) -> dict[str, str]:
@@ -116,10 +129,14 @@ def restore(url: str, path: Path, overwrite: bool) -> dict[str, str]:
             manifest = json.loads(archive.read(_MANIFEST))
             schema.check_known(manifest["format"], path.name)
             if _holds_data(conn) and not overwrite:
-                raise DengisError("the database holds data, which a restore would replace. Back it up, then give --overwrite")
+                raise DengisError(
+                    "the database holds data, which a restore would replace. Back it up, then give --overwrite"
+                )
             with conn.transaction():
                 schema.prepare(conn)
-            absent = "SELECT quote_ident(name) FROM unnest(%s::text[]) name WHERE name NOT IN (SELECT rolname FROM pg_roles)"
+            absent = (
+                "SELECT quote_ident(name) FROM unnest(%s::text[]) name WHERE name NOT IN (SELECT rolname FROM pg_roles)"
+            )
             wanted = [name for name in manifest["roles"] if name not in manifest["logins"]]
             roles = "".join(f"CREATE ROLE {name} NOLOGIN;\n" for (name,) in conn.execute(absent, [wanted]))
             logins = conn.execute(absent, [list(set(manifest["roles"]) - set(wanted))]).fetchall()

@@ -84,7 +84,9 @@ class Cluster:
         except ValueError:
             raise DengisError(f"{network!r} is not a network such as 10.0.0.0/24") from None
         if admitted and not all((self._data / name).exists() for name in ("server.crt", "server.key")):
-            raise DengisError(f"a network needs TLS: put server.crt and server.key in {self._data}, or use an SSH tunnel")
+            raise DengisError(
+                f"a network needs TLS: put server.crt and server.key in {self._data}, or use an SSH tunnel"
+            )
         self.start()
         self.stop()
         rules = ["local all all trust", "local replication all trust", "host all dengis all reject"]
@@ -142,7 +144,9 @@ class Cluster:
 
     def _socket_folder(self) -> Path:
         """The data folder, or a short link to it where libpq cannot take its path."""
-        if len(os.fsencode(self._data / _SOCKET.format(self._port()))) <= _LONGEST_SOCKET_PATH and "," not in str(self._data):
+        if len(os.fsencode(self._data / _SOCKET.format(self._port()))) <= _LONGEST_SOCKET_PATH and "," not in str(
+            self._data
+        ):
             return self._data
         record = self._home / "postgres.link"
         if record.exists() and self._is_our_link(link := Path(record.read_text())):

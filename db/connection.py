@@ -1,7 +1,7 @@
 """Opens the database that the settings name, ready for use."""
 
 from collections import namedtuple
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
@@ -131,13 +131,32 @@ def names(columns: Iterable[str], table: str | None = None) -> sql.Composed:
     return sql.SQL(", ").join(sql.Identifier(table, name) if table else sql.Identifier(name) for name in columns)
 
 
-def copy_rows(conn: Connection, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    target, listed = sql.Identifier(*table.split(".")), names(columns)
-    if value(conn, "SELECT row_security_active(%s)", [table]):  # COPY refuses such a table
-        conn.execute(sql.SQL("CREATE TEMP TABLE copied AS SELECT {} FROM {} LIMIT 0").format(listed, target))
-        copy_rows(conn, "pg_temp.copied", columns, rows)
-        conn.execute(sql.SQL("INSERT INTO {} ({}) TABLE pg_temp.copied; DROP TABLE pg_temp.copied").format(target, listed))
-        return
-    with conn.cursor().copy(sql.SQL("COPY {} ({}) FROM STDIN").format(target, listed)) as copy:
+def copy_rows(conn: Connection, table: str, columns: Iterable[str], rows: Iterable[Any]) -> None:
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(*table.split(".")), names(columns))
+    with conn.cursor().copy(statement) as copy:
         for values in rows:
             copy.write_row(values)
+
+
+def copy_frame(conn: Connection, table: str, rows: "pd.DataFrame") -> None:
+    import pyarrow
+    import pyarrow.csv
+
+    target, listed = sql.Identifier(*table.split(".")), names(rows)
+    if rows.empty:
+        return
+    if value(conn, "SELECT row_security_active(%s)", [table]):  # COPY refuses such a table
+        conn.execute(sql.SQL("CREATE TEMP TABLE copied AS SELECT {} FROM {} LIMIT 0").format(listed, target))
+        copy_frame(conn, "pg_temp.copied", rows)
+        conn.execute(
+            sql.SQL("INSERT INTO {} ({}) TABLE pg_temp.copied; DROP TABLE pg_temp.copied").format(target, listed)
+        )
+        return
+    with conn.cursor().copy(sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(target, listed)) as copy:
+        for start in range(0, len(rows), 50_000):
+            batch, text = (
+                pyarrow.Table.from_pandas(rows.iloc[start : start + 50_000], preserve_index=False),
+                pyarrow.BufferOutputStream(),
+            )
+            pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
+            copy.write(memoryview(text.getvalue()))

@@ -21,8 +21,10 @@ UPDATE public.layer_styles SET f_table_catalog = current_database() WHERE f_tabl
 _INSERT = """
 INSERT INTO public.layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, stylename, styleqml,
     description, useasdefault)
-VALUES (current_database(), 'gis', %(name)s::text, 'geom', 'dengis', XMLPARSE(DOCUMENT %(qml)s), 'Replaced by each upgrade.',
-    NOT EXISTS (SELECT FROM public.layer_styles WHERE (f_table_schema, f_table_name) = ('gis', %(name)s::text) AND useasdefault))
+VALUES (current_database(), 'gis', %(name)s::text, 'geom', 'dengis', XMLPARSE(DOCUMENT %(qml)s),
+    'Replaced by each upgrade.',
+    NOT EXISTS (SELECT FROM public.layer_styles WHERE (f_table_schema, f_table_name) = ('gis', %(name)s::text)
+        AND useasdefault))
 """
 _SHAPES = """
 SELECT f_table_name, type FROM geometry_columns WHERE f_table_schema = 'gis' AND f_geometry_column = 'geom'
@@ -62,14 +64,17 @@ class Style:
 def read(conn: psycopg.Connection[Any]) -> dict[str, Style]:
     """In drawing order, the top layer first. A view that declares no style gets a plain one."""
     shapes = {
-        name: "Point" if "POINT" in kind else "Line" if "LINE" in kind else "Polygon" for name, kind in conn.execute(_SHAPES)
+        name: "Point" if "POINT" in kind else "Line" if "LINE" in kind else "Polygon"
+        for name, kind in conn.execute(_SHAPES)
     }
     declared = dict(conn.execute("SELECT layer, style FROM core.styles ORDER BY turn, layer").fetchall())
     return {name: Style(shapes[name], **declared.get(name, {})) for name in [*declared, *shapes] if name in shapes}
 
 
 def store(conn: psycopg.Connection[Any]) -> None:
-    if not conn.execute("SELECT FROM pg_namespace WHERE nspname = 'public' AND has_schema_privilege(oid, 'CREATE')").rowcount:
+    if not conn.execute(
+        "SELECT FROM pg_namespace WHERE nspname = 'public' AND has_schema_privilege(oid, 'CREATE')"
+    ).rowcount:
         return  # QGIS looks nowhere else, and the layers work without
     conn.execute(_TABLE)
     for name, style in read(conn).items():
@@ -87,14 +92,30 @@ def add_qml(layer: Element, style: Style) -> None:
     if style.by:
         entries.append(("unknown", style.colour, f'"{style.by}" IS NULL'))
     for n, (words, colour, test) in enumerate(entries or [("", style.colour, "")]):
-        SubElement(rules, "rule", key=str(n), symbol=str(n), label=words, filter=" AND ".join(filter(None, [test, *only])))
+        SubElement(
+            rules, "rule", key=str(n), symbol=str(n), label=words, filter=" AND ".join(filter(None, [test, *only]))
+        )
         _symbol(symbols, str(n), style, colour)
     if style.label:
         layer.set("labelsEnabled", "1")
         labels = SubElement(SubElement(layer, "labeling", type="simple"), "settings")
-        text = SubElement(labels, "text-style", fieldName=style.label, isExpression="0", fontSize="9", fontWeight="50", textColor="25,35,45,255")
+        text = SubElement(
+            labels,
+            "text-style",
+            fieldName=style.label,
+            isExpression="0",
+            fontSize="9",
+            fontWeight="50",
+            textColor="25,35,45,255",
+        )
         SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor="255,255,255,255")
-        SubElement(labels, "placement", placement="2" if style.shape == "Line" else "1", placementFlags="10", priority="8" if style.shape == "Point" else "4")
+        SubElement(
+            labels,
+            "placement",
+            placement="2" if style.shape == "Line" else "1",
+            placementFlags="10",
+            priority="8" if style.shape == "Point" else "4",
+        )
         SubElement(labels, "rendering", drawLabels="1", obstacle="0")
     if style.time:
         mode = {"mode": "2", "endField": style.time[1]} if len(style.time) > 1 else {"mode": "1"}

@@ -25,7 +25,7 @@ from dengis.simulator.town import Plan
 AS_OF = date(2023, 10, 1)  # the end of Tainan's worst week of 2023
 _DATA = Path(__file__).parent / "data"
 _LOGIN = "demo"
-_QUICK = {"replicates": "199", "resamples": "10", "targets": "10", "horizons": "4"}
+_QUICK = {"network_days": "14", "replicates": "199", "resamples": "10", "targets": "10", "horizons": "4"}
 _TOP = """
 SELECT region, simulated, rank, score, patients, district, lon, lat FROM gis.hotspots
 WHERE rank <= 5 AND area_id <> 0 ORDER BY simulated, region, rank

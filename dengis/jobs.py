@@ -60,7 +60,9 @@ def plan(names: Sequence[str], given: Mapping[str, str]) -> list[tuple["Job", An
     return list(zip(chosen, configure(chosen, given), strict=True))
 
 
-def run(conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[str, str], request: int | None = None) -> None:
+def run(
+    conn: "Connection", names: Sequence[str], as_of: date, given: Mapping[str, str], request: int | None = None
+) -> None:
     """Runs what the data allows of the plan. A job that fails stops only those that need it."""
     from dengis.analytics.job import execute
     from dengis.db.connection import Lock, holding, value

@@ -12,8 +12,10 @@ _LATEST = """
 SELECT DISTINCT ON (r.job) r.job, r.message, r.failed_regions, done.as_of, done.stale, done.settings,
     CASE WHEN r.status = 'running' AND NOT EXISTS (
         SELECT FROM pg_locks WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigint) = %s
-            AND database = (SELECT oid FROM pg_database WHERE datname = current_database())) THEN 'interrupted' ELSE r.status END AS status
-FROM gis.runs r LEFT JOIN analysis.latest_runs USING (job) LEFT JOIN gis.runs done ON done.id = run_id ORDER BY r.job, r.id DESC
+            AND database = (SELECT oid FROM pg_database WHERE datname = current_database())) THEN 'interrupted' ELSE
+                r.status END AS status
+FROM gis.runs r LEFT JOIN analysis.latest_runs USING (job) LEFT JOIN gis.runs done ON done.id = run_id
+ORDER BY r.job, r.id DESC
 """
 _LOADED = {
     "areas": "SELECT count(*), NULL FROM core.areas WHERE id <> 0 AND NOT placeholder",
@@ -36,9 +38,11 @@ _POINT_JOBS = ["hotspots", "sources", "targets", "clusters", "scan", "plan"]
 # Every version of the case: as stored, and as earlier loads had it.
 _TRACES = """
 CREATE TEMP TABLE traces ON COMMIT DROP AS
-SELECT address, reported_area AS area, geom, known_date AS day FROM core.cases LEFT JOIN core.patients USING (case_id) WHERE case_id = %(id)s
+SELECT address, reported_area AS area, geom, known_date AS day FROM core.cases LEFT JOIN core.patients USING (case_id)
+WHERE case_id = %(id)s
 UNION SELECT address, NULL, geom, NULL FROM core.visits WHERE case_id = %(id)s
-UNION SELECT content ->> 'address', content ->> 'reported_area', (content ->> 'geom')::geometry, (content ->> 'known_date')::date
+UNION SELECT content ->> 'address', content ->> 'reported_area', (content ->> 'geom')::geometry,
+    (content ->> 'known_date')::date
     FROM core.replaced_rows WHERE content ->> 'case_id' = %(id)s
 """
 _ERASE = (
@@ -92,7 +96,9 @@ def concerns(conn: Connection) -> Iterator[str]:
 
 def prune(conn: Connection, keep_days: int) -> int:
     with holding(conn, Lock.RUN), conn.transaction():
-        conn.execute("DELETE FROM analysis.requests WHERE finished_at <= now() - make_interval(days => %s)", [keep_days])
+        conn.execute(
+            "DELETE FROM analysis.requests WHERE finished_at <= now() - make_interval(days => %s)", [keep_days]
+        )
         return conn.execute(_PRUNE, [keep_days]).rowcount
 
 

@@ -83,9 +83,16 @@ class Watcher:
         files = [
             each
             for each in (self._folder / kind).glob("*")
-            if each.is_file() and not each.is_symlink() and each.name != _MAPPING and not each.name.startswith((".", "~"))
+            if each.is_file()
+            and not each.is_symlink()
+            and each.name != _MAPPING
+            and not each.name.startswith((".", "~"))
         ]
-        unsettled = {each.stem for each in files if time.time() - max(each.stat().st_mtime, each.stat().st_ctime) < self._settle_s}
+        unsettled = {
+            each.stem
+            for each in files
+            if time.time() - max(each.stat().st_mtime, each.stat().st_ctime) < self._settle_s
+        }
         shapes = {each.stem for each in files if each.suffix.lower() == ".shp"}
         return [
             each

@@ -27,14 +27,18 @@ def read(path: Path) -> list[Judgements]:
 
 
 def _table(grid: Grid) -> Judgements:
-    texts = [[(cell or "").strip() for cell in row] for row in zip(*(each.to_pylist() for each in grid.columns), strict=True)]
+    texts = [
+        [(cell or "").strip() for cell in row] for row in zip(*(each.to_pylist() for each in grid.columns), strict=True)
+    ]
     rows = [(number, row) for number, row in zip(grid.rows, texts, strict=True) if any(row)]
     while rows and sum(map(bool, rows[0][1][1:])) < 2:  # a title
         rows.pop(0)
     names = list(filter(None, rows[0][1][1:])) if rows else []
     body = {fold(row[0]): (number, row[1:]) for number, row in rows[1:]}
     if not names or len(rows) - 1 != len(names) or sorted(body) != sorted(map(fold, names)):
-        raise DengisError(f"{grid.label} must have the same names, once each, along its first row and down its first column")
+        raise DengisError(
+            f"{grid.label} must have the same names, once each, along its first row and down its first column"
+        )
     pairs = {}
     for i, one in enumerate(names):
         for j, other in list(enumerate(names))[i + 1 :]:

@@ -49,21 +49,27 @@ def project(path, png, box, *days):
     targets.setRenderer(core.QgsNullSymbolRenderer())
     layers["targets"]["labelled"] = inked(picture([targets], extent)) > 0
     by_day = {day: inked(picture([opened.mapLayer("dengis_cases_layer")], extent, day)) for day in days}
-    return {"layers": layers, "by_day": by_day, "slider_ends": opened.timeSettings().temporalRange().end().toString(Qt.ISODate)}
+    return {
+        "layers": layers,
+        "by_day": by_day,
+        "slider_ends": opened.timeSettings().temporalRange().end().toString(Qt.ISODate),
+    }
 
 
 def views(server, *specs):
     """Each view as a user would add it from the browser panel: with its key, and nothing about its geometry."""
     found = {}
     for name, key, shape in (each.split(":") for each in specs):
-        layer = core.QgsVectorLayer(f"{server} key='{key}' table=\"gis\".\"{name}\"" + " (geom)" * bool(shape), name, "postgres")
+        layer = core.QgsVectorLayer(
+            f'{server} key=\'{key}\' table="gis"."{name}"' + " (geom)" * bool(shape), name, "postgres"
+        )
         found[name] = [layer.isValid(), layer.renderer().type() if layer.renderer() else None]
     return found
 
 
 def edit(server):
     def layer(name, key):
-        opened = core.QgsVectorLayer(f"{server} key='{key}' table=\"gis\".\"{name}\" (geom)", name, "postgres")
+        opened = core.QgsVectorLayer(f'{server} key=\'{key}\' table="gis"."{name}" (geom)', name, "postgres")
         return opened, opened.startEditing()
 
     point, results = core.QgsGeometry.fromWkt("POINT(110.41 1.52)"), {}
@@ -74,7 +80,9 @@ def edit(server):
         results[action] = bool(editable and actions.addFeature(feature) and actions.commitChanges())
     cases, editable = layer("cases", "case_id")
     results["seen"] = sorted(each["case_id"] for each in cases.getFeatures())
-    results["moved"] = bool(editable and cases.changeGeometry(next(cases.getFeatures()).id(), point) and cases.commitChanges())
+    results["moved"] = bool(
+        editable and cases.changeGeometry(next(cases.getFeatures()).id(), point) and cases.commitChanges()
+    )
     return results
 
 

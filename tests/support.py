@@ -125,7 +125,9 @@ class Office:
     @contextmanager
     def serving(self, **variables):
         command = [*DENGIS, "serve", "--port", "0"]
-        with subprocess.Popen(command, env=environment(**self.env, **variables), stderr=subprocess.PIPE, text=True) as server:
+        with subprocess.Popen(
+            command, env=environment(**self.env, **variables), stderr=subprocess.PIPE, text=True
+        ) as server:
             try:
                 said = ""
                 while "Serving" not in (line := server.stderr.readline()):

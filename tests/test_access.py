@@ -35,10 +35,23 @@ def address(module_office):
         | {"name": "SECRET NAME", "phone": "SECRET PHONE"}
         for n in range(6)
     ]
-    office.load("cases", [*rows, {"case_id": "SECRET-x", "onset_date": "2024-03-20", "address": "SECRET lane"}], "--unit", "Clinic")
-    office.load("visits", [{"case_id": "SECRET0", "date": "2024-03-15", "lon": 110.351234, "lat": 1.52, "address": "SECRET cafe"}])
+    office.load(
+        "cases",
+        [*rows, {"case_id": "SECRET-x", "onset_date": "2024-03-20", "address": "SECRET lane"}],
+        "--unit",
+        "Clinic",
+    )
+    office.load(
+        "visits",
+        [{"case_id": "SECRET0", "date": "2024-03-15", "lon": 110.351234, "lat": 1.52, "address": "SECRET cafe"}],
+    )
     office.load("actions", [{"date": "2024-03-01", "lon": HOME[0], "lat": HOME[1], "address": "SECRET road"}])
-    office.load("cases", [{"case_id": "mine", "onset_date": "2024-03-20", "lon": OWN[0], "lat": OWN[1], "address": "My road"}], "--unit", "Other")
+    office.load(
+        "cases",
+        [{"case_id": "mine", "onset_date": "2024-03-20", "lon": OWN[0], "lat": OWN[1], "address": "My road"}],
+        "--unit",
+        "Other",
+    )
     office.load("cases", [{"case_id": "border", "onset_date": "2024-03-19", "lon": NEXT_DOOR[0], "lat": NEXT_DOOR[1]}])
     office("run", "--as-of", "2024-03-24")
     office("plan", "--crews", 1, "--from", "110.44,1.55", "--out", office.folder / "plan")
@@ -51,8 +64,19 @@ def paths(address, module_office):
     """Every rule that the application has, filled in with what would find the secret."""
     app = create_app(module_office.url, Jobs(list(jobs.JOBS), jobs.job, jobs.plan))
     app.extensions["dengis"].close()
-    fillings = {"<matrix>": "WebMercatorQuad", "<z>/<y>/<x>": "0/0/0", "<process>": "all", "<job>": "1", "<draft>": "0" * 32}
-    fillings |= {"<int:number>": "0", "<any(position, area):query>": "position", "<any(js, css):kind>": "css", "<path:filename>": "site.css"}
+    fillings = {
+        "<matrix>": "WebMercatorQuad",
+        "<z>/<y>/<x>": "0/0/0",
+        "<process>": "all",
+        "<job>": "1",
+        "<draft>": "0" * 32,
+    }
+    fillings |= {
+        "<int:number>": "0",
+        "<any(position, area):query>": "position",
+        "<any(js, css):kind>": "css",
+        "<path:filename>": "site.css",
+    }
     found = []
     for rule in app.url_map.iter_rules():
         path = rule.rule
@@ -93,7 +117,13 @@ def test_no_route_gives_a_guest_or_another_unit_any_patient_data(address, paths,
 def test_the_same_search_does_find_it_for_the_unit_above(address, paths):
     found = {path for (_, path), text in everything(Client(address, "above"), paths).items() if SECRET.search(text)}
     assert {"/cases", "/case?id=SECRET0&q=ECRE", "/addresses", "/places?id=SECRET0&q=ECRE", "/today"} <= found
-    for layer in ("cases/items?f=csv", "cases/tiles/WebMercatorQuad/0/0/0", "visits/items", "hotspots/items", "infection_places/items"):
+    for layer in (
+        "cases/items?f=csv",
+        "cases/tiles/WebMercatorQuad/0/0/0",
+        "visits/items",
+        "hotspots/items",
+        "infection_places/items",
+    ):
         assert f"/ogc/collections/{layer}" in found
 
 
@@ -120,20 +150,33 @@ def test_a_viewer_sees_no_name_and_changes_nothing(address):
     for path in ("/cases", "/case?id=SECRET0", "/cases?q=SECRET+road"):
         assert "SECRET road" in (text := viewer.get(path).text) and "NAME" not in text and "PHONE" not in text
     assert "No case matches" in viewer.get("/cases?q=SECRET+NAME").text
-    for path in ("/cases/new", "/case/edit?id=SECRET0", "/upload", "/runs", "/actions", "/people", "/counts", "/addresses"):
+    for path in (
+        "/cases/new",
+        "/case/edit?id=SECRET0",
+        "/upload",
+        "/runs",
+        "/actions",
+        "/people",
+        "/counts",
+        "/addresses",
+    ):
         assert viewer.post(path, data={"csrf_token": viewer.token(), "as_of": "2024-01-01"}).status_code == 403, path
     assert viewer.post("/ogc/processes/all/execution", json={}).status_code == 403
 
 
 def test_an_upload_cannot_reach_another_units_cases(address, module_office):
     other = Client(address, "other")
-    said = other.upload("cases", "case_id,onset_date,address\nSECRET0,2024-01-01,x\nfresh,2024-01-01,SECRET road\n").text
+    said = other.upload(
+        "cases", "case_id,onset_date,address\nSECRET0,2024-01-01,x\nfresh,2024-01-01,SECRET road\n"
+    ).text
     assert "another unit has a case" in said
     assert "no case has this case_id" in other.upload("visits", "case_id,date,address\nSECRET0,2024-03-10,x\n").text
     assert "does not look after" in other.upload("counts", "area,week_start,cases\nWest,2024-01-07,3\n").text
     assert other.upload("areas", "name\nAnywhere\n").status_code == 403
     assert "is not a table" in other.upload("cases", '{"type": "FeatureCollection"}', "x.geojson").text
-    assert module_office.rows("SELECT unit, address, lon FROM gis.cases WHERE case_id IN ('fresh', 'SECRET0') ORDER BY 1") == [
+    assert module_office.rows(
+        "SELECT unit, address, lon FROM gis.cases WHERE case_id IN ('fresh', 'SECRET0') ORDER BY 1"
+    ) == [
         ("Clinic", "SECRET road", HOME[0]),
         ("Other", "SECRET road", None),  # that address is known, but not to this unit
     ]
@@ -150,7 +193,9 @@ def test_an_administrator_stays_within_their_unit(address, module_office):
         {"do": "area", "name": "Other", "area": "Town"},
     ):
         assert other.post("/people", data=typed | {"csrf_token": other.token()}).status_code == 400, typed
-    made = other.post("/people", data={"do": "add", "name": "new", "role": "viewer", "unit": "", "csrf_token": other.token()})
+    made = other.post(
+        "/people", data={"do": "add", "name": "new", "role": "viewer", "unit": "", "csrf_token": other.token()}
+    )
     password = re.search(r'id="password">(\w+)', made.text)[1]
     assert not SECRET.search(requests.get(f"{address}/ogc/collections/cases/items", auth=("new", password)).text)
     assert module_office.value("SELECT unit_id IS NOT NULL FROM auth.accounts WHERE name = 'new'")
@@ -168,12 +213,25 @@ def test_a_sql_login_is_bound_by_the_same_rule(address, module_office):
                 AND has_column_privilege(attrelid, attnum, 'SELECT') AND relname <> 'likely_duplicates' GROUP BY 1"""
         ).fetchall()
         assert len(readable) > 50
-        readable += [(f"gis.{call}", "geom::jsonb") for call in ("nodes()", "place_nodes()", "cases_near(110.4, 1.55, 99999)", "visits_near(110.4, 1.55, 99999)")]
+        readable += [
+            (f"gis.{call}", "geom::jsonb")
+            for call in (
+                "nodes()",
+                "place_nodes()",
+                "cases_near(110.4, 1.55, 99999)",
+                "visits_near(110.4, 1.55, 99999)",
+            )
+        ]
         for relation, columns in readable:
             assert not SECRET.search(str(conn.execute(f"SELECT {columns} FROM {relation}").fetchall())), relation
         assert conn.execute("SELECT case_id FROM gis.cases").fetchall() == [("mine",)]
         assert conn.execute("UPDATE gis.cases SET geom = ST_Point(1, 1, 4326) WHERE case_id = 'SECRET0'").rowcount == 0
-        for statement in ("SET ROLE dengis_staff", "SELECT * FROM gis.likely_duplicates", "SELECT name FROM core.patients", "CALL core.audit('x', 'y')"):
+        for statement in (
+            "SET ROLE dengis_staff",
+            "SELECT * FROM gis.likely_duplicates",
+            "SELECT name FROM core.patients",
+            "CALL core.audit('x', 'y')",
+        ):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 conn.execute(statement)
         office("user", "change", "other", "--unit", "Province")
@@ -190,4 +248,6 @@ def test_reads_are_audited(address, module_office):
     Client(address, "own").get("/case?id=SECRET3")
     features(address, "own", "visits")
     assert "own  read  case" in re.sub(" {2,}", "  ", module_office("audit", "--case", "SECRET3").stdout)
-    assert module_office.value("SELECT count(*) FROM auth.audit WHERE (account, subject) = ('own', 'layer visits')") == 1
+    assert (
+        module_office.value("SELECT count(*) FROM auth.audit WHERE (account, subject) = ('own', 'layer visits')") == 1
+    )

@@ -126,7 +126,13 @@ def test_twenty_clients_never_see_half_a_run(office):
         while True:
             is_last = done.is_set()
             page = requests.get(url, headers={"Authorization": f"Bearer {token}"}, timeout=60).json()
-            seen.add((page["numberMatched"], len(page["features"]), *{each["properties"]["run_id"] for each in page["features"]}))
+            seen.add(
+                (
+                    page["numberMatched"],
+                    len(page["features"]),
+                    *{each["properties"]["run_id"] for each in page["features"]},
+                )
+            )
             if is_last:
                 return seen
 
@@ -153,7 +159,10 @@ def test_service_returns_after_a_crash_and_reads_come_from_a_standby():
         hba = office.folder / "home" / "postgres" / "pg_hba.conf"
         hba.write_text("local all all trust\nhost replication dengis 127.0.0.1/32 trust\n")
         (hba.parent / "shared.conf").write_text(f"port = {port}\nlisten_addresses = '127.0.0.1'\n")
-        for folder, line in ((hba.parent, "include 'shared.conf'"), (data, f"primary_conninfo = 'host=127.0.0.1 port={port} user=dengis'")):
+        for folder, line in (
+            (hba.parent, "include 'shared.conf'"),
+            (data, f"primary_conninfo = 'host=127.0.0.1 port={port} user=dengis'"),
+        ):
             with (folder / "postgresql.conf").open("a") as file:
                 file.write(f"{line}\nwal_retrieve_retry_interval = 200ms\n")
         for path in (data, *data.rglob("*")):
@@ -184,7 +193,9 @@ def test_service_returns_after_a_crash_and_reads_come_from_a_standby():
 
 
 def contents(office):
-    relations = office.rows("SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname IN ('core', 'analysis', 'auth') ORDER BY 1")
+    relations = office.rows(
+        "SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname IN ('core', 'analysis', 'auth') ORDER BY 1"
+    )
     rules = office.rows("SELECT tablename, policyname, roles::text, qual FROM pg_policies ORDER BY 1, 2")
     return rules, {name: office.rows(f"SELECT t::text FROM {name} t ORDER BY 1") for (name,) in relations}
 
@@ -192,13 +203,17 @@ def contents(office):
 def test_a_backup_comes_back_whole_in_a_fresh_cluster_that_can_then_be_shared(office, tmp_path):
     office.load("areas", [square(110.3, 1.5, name="A")])
     office("unit", "add", "Clinic")
-    office.load("cases", "case_id,onset_date,lon,lat,name\nmine,2024-03-01,110.35,1.55,Ünïcode\\N\n", "--unit", "Clinic")
+    office.load(
+        "cases", "case_id,onset_date,lon,lat,name\nmine,2024-03-01,110.35,1.55,Ünïcode\\N\n", "--unit", "Clinic"
+    )
     office.cases([offset(2000, 2000)])
     office.load("weather", "lon,lat,date,temp_c\n110.3,1.5,2024-02-28,28\n")
     office("run", "hotspots", "suitability", "--as-of", "2024-03-02")
     office.account("backed_up", "--unit", "Clinic")
     password = office("user", "sql", "backed_up").stdout.strip()
-    office.conn.execute("CREATE ROLE an_analyst; CREATE VIEW public.mine AS SELECT case_id FROM gis.cases; GRANT SELECT ON public.mine TO an_analyst")
+    office.conn.execute(
+        "CREATE ROLE an_analyst; CREATE VIEW public.mine AS SELECT case_id FROM gis.cases; GRANT SELECT ON public.mine TO an_analyst"
+    )
     office("db", "backup", backup := tmp_path / "all.backup")
     assert backup.stat().st_mode & 0o077 == 0
 
@@ -220,7 +235,9 @@ def test_a_backup_comes_back_whole_in_a_fresh_cluster_that_can_then_be_shared(of
 
         assert "needs TLS" in fresh("db", "share", "10.0.0.0/24", fails=True).stderr
         fresh("db", "share", "--port", port := free_port())
-        with psycopg.connect(host="127.0.0.1", port=port, dbname="dengis", user="backed_up", password=password) as colleague:
+        with psycopg.connect(
+            host="127.0.0.1", port=port, dbname="dengis", user="backed_up", password=password
+        ) as colleague:
             assert colleague.execute("SELECT case_id FROM gis.cases").fetchall() == [("mine",)]
         for user in ("backed_up", "dengis"):
             with pytest.raises(psycopg.OperationalError):
@@ -262,7 +279,23 @@ def test_processes_and_a_dask_cluster_that_loses_a_worker_give_the_same_results(
     in_processes, address = results(office), f"tcp://127.0.0.1:{free_port()}"
     dask = [sys.executable, "-P", "-m", "dask"]
     commands = [["scheduler", "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]]
-    commands += [["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--name", name] for name in "ab"]
+    commands += [
+        [
+            "worker",
+            address,
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--name",
+            name,
+        ]
+        for name in "ab"
+    ]
     started = [subprocess.Popen([*dask, *each], cwd=office.folder, stderr=subprocess.DEVNULL) for each in commands]
     try:
         with Client(address, timeout=60, set_as_default=False) as client:
@@ -292,16 +325,26 @@ def test_one_regions_failure_shows_and_stops_no_other(office, monkeypatch):
         return real(settings, plane, *rest) if plane.degrees(rest[0].points)[0][0] < 111 else 1 / 0
 
     monkeypatch.setattr(job, "_choose_in", choose_in)
-    assert "targets failed in R1" in office("run", "targets", "scan", "--as-of", "2024-03-05", "--set", "targets=2", fails=True).stderr
+    assert (
+        "targets failed in R1"
+        in office("run", "targets", "scan", "--as-of", "2024-03-05", "--set", "targets=2", fails=True).stderr
+    )
     assert set(office.export("targets").region) == {"R0"}
     said = office("status", "--check", fails=True).stdout
     assert re.search(r"targets +failed in part .* in R1: ZeroDivisionError", said) and re.search(r"scan +current", said)
 
 
 def test_the_containers_entry_point(office):
-    env = environment(**office.env, DENGIS_LOG_FORMAT="json", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    env = environment(
+        **office.env, DENGIS_LOG_FORMAT="json", PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    )
     entry, port = ROOT / "docker" / "entrypoint", str(free_port())
-    assert "DENGIS_DATABASE_URL" in subprocess.run([entry, "serve"], env=env | {"DENGIS_DATABASE_URL": ""}, capture_output=True, text=True).stderr
+    assert (
+        "DENGIS_DATABASE_URL"
+        in subprocess.run(
+            [entry, "serve"], env=env | {"DENGIS_DATABASE_URL": ""}, capture_output=True, text=True
+        ).stderr
+    )
 
     def is_healthy():
         return subprocess.run([entry, "healthy", port], env=env, capture_output=True).returncode == 0
@@ -311,10 +354,14 @@ def test_the_containers_entry_point(office):
     with subprocess.Popen([entry, "serve", "--port", port], env=env, stderr=subprocess.PIPE, text=True) as server:
         try:
             until(is_healthy)
-            requests.get(f"http://127.0.0.1:{port}/ogc/collections/cases/items/SECRET?address=SECRET", auth=("officer", PASSWORD))
+            requests.get(
+                f"http://127.0.0.1:{port}/ogc/collections/cases/items/SECRET?address=SECRET", auth=("officer", PASSWORD)
+            )
         finally:
             server.terminate()
         logged = [json.loads(line) for line in server.stderr]
     assert server.returncode == 0 and logged[-1]["status"] == 404 and "SECRET" not in str(logged)
     services = yaml.safe_load((ROOT / "docker" / "compose.yml").read_text())["services"]
-    assert all(":?" in text for each in services.values() for name, text in each["environment"].items() if "PASSWORD" in name)
+    assert all(
+        ":?" in text for each in services.values() for name, text in each["environment"].items() if "PASSWORD" in name
+    )

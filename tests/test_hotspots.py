@@ -110,8 +110,7 @@ def test_a_failed_run_leaves_the_last_good_one(office, monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr(Run, "write", write_then_fail)
-    with pytest.raises(MemoryError):
-        office("run", "hotspots", *AS_OF)
+    assert "hotspots failed: MemoryError" in office("run", "hotspots", *AS_OF, fails=True).stderr
     assert office.export("hotspots_history").run_id.tolist() == office.export("hotspots").run_id.tolist() == [1]
     assert office.export("runs").status.tolist() == ["done", "failed"]
 

@@ -102,3 +102,22 @@ def test_grouping_agrees_with_the_rule_worked_by_brute_force(module_office, star
         expected.append(n if metres > radius else node)
     lon, lat = map(list, zip(*points, strict=True))
     assert module_office.value("SELECT core.group_places(%s, %s, 0, %s)", lon, lat, radius) == expected
+
+
+def test_nodes_stored_a_load_at_a_time_are_those_of_the_whole_rule(office):
+    rng = np.random.default_rng(3)
+    stored = """SELECT p.geom, p.first_reported, node_id FROM core.places p JOIN core.node_places ON place_id = p.id ORDER BY 1"""
+    for day in (10, 12, 5, 14):
+        office.cases(
+            [offset(*each) for each in rng.integers(0, 12, (25, 2)) * 170.0], day=f"2024-03-{day:02}", prefix=f"{day}-"
+        )
+        office.load("visits", [{"case_id": f"{day}-0", "date": "2024-03-01", "lon": 110.29, "lat": 1.5 + day / 500}])
+        if day == 14:
+            office.load(
+                "cases", "case_id,onset_date,classification\n10-1,2024-03-10,discarded\n10-2,2024-03-02,confirmed\n"
+            )
+        office.conn.execute("CALL core.store_nodes(400)")
+        assert office.rows(stored) == office.rows(
+            "SELECT geom, first_reported, node_id FROM gis.place_nodes() ORDER BY 1"
+        )
+        assert office.value("SELECT edits FROM core.node_marks") == (day == 14)

@@ -41,7 +41,10 @@ def ogc(module_office):
     crowd = np.random.default_rng(0).uniform(0, 0.1, (12_000, 2)) + np.array([111, 1.5])
     office.cases(crowd.round(6).tolist(), day="2020-01-01", prefix="crowd-")
     for day, first in (("2024-03-01", 20), ("2024-03-02", 24)):
-        office.load("rasters", geotiff(office.folder / f"temp_c_{day}.tif", [[first, first + 1], [first + 2, first + 3]], 110.3, 1.7, 0.1))
+        office.load(
+            "rasters",
+            geotiff(office.folder / f"temp_c_{day}.tif", [[first, first + 1], [first + 2, first + 3]], 110.3, 1.7, 0.1),
+        )
     office.account("officer")
     with office.serving(DENGIS_CORS_ORIGINS="http://maps.example, null") as address:
         yield f"{address}/ogc"
@@ -90,17 +93,27 @@ def test_cql2_json_and_owslib(ogc):
     client = Features(ogc, auth=Authentication(*LOGIN))
     assert "cases" in client.feature_collections() and "weather" not in client.feature_collections()
     assert [each["id"] for each in client.collection_items("cases", bbox=[110.3, 1.5, 110.4, 1.6])["features"]] == ["a"]
-    assert [each["id"] for each in requests.post(f"{ogc}/collections/cases/items", json=older, auth=LOGIN).json()["features"]] == ["b"]
+    assert [
+        each["id"]
+        for each in requests.post(f"{ogc}/collections/cases/items", json=older, auth=LOGIN).json()["features"]
+    ] == ["b"]
     for described in (client.collection_queryables("cases"), client.collection_schema("cases")):
         kinds = described["properties"]
-        assert (kinds["onset_date"]["format"], kinds["age"]["type"], kinds["geometry"]["format"]) == ("date", "number", "geometry-point")
+        assert (kinds["onset_date"]["format"], kinds["age"]["type"], kinds["geometry"]["format"]) == (
+            "date",
+            "number",
+            "geometry-point",
+        )
 
 
 def test_other_crss_and_csv(ogc):
     for code in (4326, 3857, 32649):
         reply = get(f"{ogc}/collections/cases/items/a", crs=f"{EPSG}{code}")
         x, y = pyproj.Transformer.from_crs("OGC:CRS84", code).transform(110.31, 1.51)
-        assert reply.json()["geometry"]["coordinates"] == pytest.approx([x, y]) and reply.headers["Content-Crs"] == f"<{EPSG}{code}>"
+        assert (
+            reply.json()["geometry"]["coordinates"] == pytest.approx([x, y])
+            and reply.headers["Content-Crs"] == f"<{EPSG}{code}>"
+        )
         assert ids(ogc, bbox=f"{x - 0.01},{y - 0.01},{x + 0.01},{y + 0.01}", **{"bbox-crs": f"{EPSG}{code}"}) == "a"
     reply = get(f"{ogc}/collections/cases/items", f="csv", limit=2)
     assert pd.read_csv(io.StringIO(reply.text)).address.tolist() == ["O'Neil St", "'=cmd()"]
@@ -121,7 +134,9 @@ def test_paging_survives_a_case_that_arrives_midway(ogc, module_office):
 
 def test_gdal_gets_large_pages(ogc, tmp_path):
     env = os.environ | {"GDAL_HTTP_USERPWD": ":".join(LOGIN), "CPL_DEBUG": "HTTP"}
-    done = subprocess.run(["ogr2ogr", tmp_path / "out.csv", f"OAPIF:{ogc}", "cases"], env=env, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        ["ogr2ogr", tmp_path / "out.csv", f"OAPIF:{ogc}", "cases"], env=env, capture_output=True, text=True, timeout=120
+    )
     assert len(pd.read_csv(tmp_path / "out.csv")) >= 12_003 and 2 <= done.stderr.count("/items") < 10
 
 
@@ -149,10 +164,20 @@ def test_tiles_are_compressed_and_their_etag_follows_the_run(ogc, module_office)
 
 
 def test_tilejson_and_cors(ogc):
-    described = get(f"{ogc}/collections/cases/tiles/WebMercatorQuad", {"Origin": "http://maps.example"}, f="tilejson", datetime="2024-03-10")
-    assert described.headers["Access-Control-Allow-Origin"] == "http://maps.example" and "Access-Control-Allow-Credentials" not in described.headers
+    described = get(
+        f"{ogc}/collections/cases/tiles/WebMercatorQuad",
+        {"Origin": "http://maps.example"},
+        f="tilejson",
+        datetime="2024-03-10",
+    )
+    assert (
+        described.headers["Access-Control-Allow-Origin"] == "http://maps.example"
+        and "Access-Control-Allow-Credentials" not in described.headers
+    )
     [layer] = described.json()["vector_layers"]
-    [only] = mapbox_vector_tile.decode(get(described.json()["tiles"][0].format(z=6, y=31, x=51)).content)[layer["id"]]["features"]
+    [only] = mapbox_vector_tile.decode(get(described.json()["tiles"][0].format(z=6, y=31, x=51)).content)[layer["id"]][
+        "features"
+    ]
     assert set(only["properties"]) < set(layer["fields"])
     assert "Access-Control-Allow-Origin" not in get(f"{ogc}/collections", {"Origin": "http://other.example"}).headers
 
@@ -163,12 +188,20 @@ def test_weather_at_a_position_over_an_area_and_as_a_coverage(ogc):
         return reply.json()["ranges"]["temp_c"]["values"] if reply.status_code == 200 else reply.status_code
 
     assert values("position", coords="POINT(110.45 1.55)") == [23, 27]
-    assert values("position", coords="POINT(110.35 1.65)", datetime="2024-03-02", **{"parameter-name": "temp_c"}) == [24]
-    assert values("area", coords="POLYGON((110.31 1.69,110.47 1.69,110.31 1.53,110.31 1.69))", datetime="2024-03-01") == [20, 21, 22, None]
+    assert values("position", coords="POINT(110.35 1.65)", datetime="2024-03-02", **{"parameter-name": "temp_c"}) == [
+        24
+    ]
+    assert values(
+        "area", coords="POLYGON((110.31 1.69,110.47 1.69,110.31 1.53,110.31 1.69))", datetime="2024-03-01"
+    ) == [20, 21, 22, None]
     assert values("coverage", bbox="110.3,1.5,110.5,1.7") == [24, 25, 26, 27]
     assert values("position", coords="POINT(0 0)") == values("coverage", datetime="1999-01-01") == 204
     assert values("position", coords="LINESTRING(0 0,1 1)") == values("area") == values("coverage", bbox="x") == 400
-    with rasterio.open(io.BytesIO(get(f"{ogc}/collections/weather/coverage", f="GTiff", properties="temp_c", datetime="2024-03-01/..").content)) as file:
+    with rasterio.open(
+        io.BytesIO(
+            get(f"{ogc}/collections/weather/coverage", f="GTiff", properties="temp_c", datetime="2024-03-01/..").content
+        )
+    ) as file:
         assert next(file.sample([(110.45, 1.55)])).tolist() == [23, 27] and file.descriptions[1] == "temp_c 2024-03-02"
 
 
@@ -176,10 +209,25 @@ def test_a_process_checks_its_inputs_and_reports_its_job(ogc):
     url = f"{ogc}/processes/hotspots/execution"
     assert get(f"{ogc}/processes/hotspots").json()["inputs"]["window_days"]["schema"]["minimum"] == 1
     assert requests.post(url, json={}).status_code == requests.get(f"{ogc}/jobs").status_code == 401
-    for inputs in ({"window_days": "14"}, {"window_days": 0}, {"window_days": 1.5}, {"as_of": "soon"}, {"colour": 1}, []):
+    for inputs in (
+        {"window_days": "14"},
+        {"window_days": 0},
+        {"window_days": 1.5},
+        {"as_of": "soon"},
+        {"colour": 1},
+        [],
+    ):
         assert requests.post(url, json={"inputs": inputs}, auth=LOGIN).status_code == 400, inputs
-    assert requests.post(f"{ogc}/processes/risk/execution", json={"inputs": {"risk_model": "x.yml"}}, auth=LOGIN).status_code == 400
-    started = [requests.post(each, json={"inputs": {"as_of": "2024-03-21"}}, auth=LOGIN) for each in (url, f"{ogc}/processes/risk/execution")]
+    assert (
+        requests.post(
+            f"{ogc}/processes/risk/execution", json={"inputs": {"risk_model": "x.yml"}}, auth=LOGIN
+        ).status_code
+        == 400
+    )
+    started = [
+        requests.post(each, json={"inputs": {"as_of": "2024-03-21"}}, auth=LOGIN)
+        for each in (url, f"{ogc}/processes/risk/execution")
+    ]
     for _ in range(600):
         jobs = [get(each.headers["Location"]).json() for each in started]
         if all("finished" in each for each in jobs):
@@ -198,19 +246,59 @@ def test_the_openapi_document_is_valid_and_schemathesis_finds_no_500(ogc, module
     token = module_office("user", "token", "fuzzer").stdout.strip()
     # One collection of each sort; the others share their code.
     chosen = "^/(conformance|processes|jobs|collections(/(cases|areas|forecasts|weather|runs)(/|$)|$))"
-    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{ogc}/openapi", "--header", f"Authorization: Bearer {token}"]
-    command += ["--checks", "not_a_server_error", "--include-path-regex", os.environ.get("FUZZ", chosen), "--max-examples", "20"]
-    command += ["--phases", "examples,fuzzing", "--generation-deterministic", "--suppress-health-check", "all", "--warnings", "off"]
-    done = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True, timeout=3000 if "FUZZ" in os.environ else 400)
+    command = [
+        Path(sys.executable).with_name("schemathesis"),
+        "run",
+        f"{ogc}/openapi",
+        "--header",
+        f"Authorization: Bearer {token}",
+    ]
+    command += [
+        "--checks",
+        "not_a_server_error",
+        "--include-path-regex",
+        os.environ.get("FUZZ", chosen),
+        "--max-examples",
+        "20",
+    ]
+    command += [
+        "--phases",
+        "examples,fuzzing",
+        "--generation-deterministic",
+        "--suppress-health-check",
+        "all",
+        "--warnings",
+        "off",
+    ]
+    done = subprocess.run(
+        command,
+        cwd=tmp_path,
+        env=environment(),
+        capture_output=True,
+        text=True,
+        timeout=3000 if "FUZZ" in os.environ else 400,
+    )
     assert done.returncode == 0 and "passed" in done.stdout, done.stdout[-5000:]
 
 
 @needs_chromium
 def test_the_example_map_and_the_html_pages_need_no_other_host(ogc, tmp_path):
     with browser(ogc.removesuffix("/ogc"), "officer") as page:
-        for path in ("", "/conformance", "/openapi", "/collections", "/collections/areas/items", "/collections/weather", "/processes"):
+        for path in (
+            "",
+            "/conformance",
+            "/openapi",
+            "/collections",
+            "/collections/areas/items",
+            "/collections/weather",
+            "/processes",
+        ):
             assert page.goto(f"/ogc{path}").ok and page.locator("h1").inner_text()
-        example = (ROOT / "docs" / "examples" / "map.html").read_text().replace("http://127.0.0.1:8000", ogc.removesuffix("/ogc"))
+        example = (
+            (ROOT / "docs" / "examples" / "map.html")
+            .read_text()
+            .replace("http://127.0.0.1:8000", ogc.removesuffix("/ogc"))
+        )
         (tmp_path / "map.html").write_text(example)
         page.goto((tmp_path / "map.html").as_uri() + "?layer=areas")
         assert {"West", "East"} <= {each["name"] for each in drawn(page, "areas")}

@@ -15,28 +15,52 @@ from dengis.db import tables
 
 PYTHON = "/usr/bin/python3"
 TOWN = "109.94,4.44,110.06,4.56"
-pytestmark = pytest.mark.skipif(not Path("/usr/lib/python3/dist-packages/qgis").is_dir(), reason="python3-qgis is not installed")
+pytestmark = pytest.mark.skipif(
+    not Path("/usr/lib/python3/dist-packages/qgis").is_dir(), reason="python3-qgis is not installed"
+)
 
 
 def in_qgis(folder, *words, **variables):
     env = {"PATH": os.defpath, "HOME": str(folder), "QT_QPA_PLATFORM": "offscreen", "LANG": "C.UTF-8", **variables}
-    done = subprocess.run([PYTHON, Path(__file__).with_name("in_qgis.py"), *map(str, words)], env=env, capture_output=True, text=True, timeout=240)
+    done = subprocess.run(
+        [PYTHON, Path(__file__).with_name("in_qgis.py"), *map(str, words)],
+        env=env,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout.splitlines()[-1])
 
 
 def server_of(office, user="dengis"):
-    return "dbname='{dbname}' host='{host}' port={port} user='{user}'".format(**conninfo_to_dict(office.url) | {"user": user})
+    return "dbname='{dbname}' host='{host}' port={port} user='{user}'".format(
+        **conninfo_to_dict(office.url) | {"user": user}
+    )
 
 
 @pytest.fixture(scope="module")
 def town(module_office):
     office = module_office
     office("db", "upgrade")  # a copied database has its styles under the original's name
-    said = office("simulate", office.folder / "town", "--cases", 150, "--years", 1, "--diaries", 0.2, "--until", "2024-06-30").stderr
+    said = office(
+        "simulate", office.folder / "town", "--cases", 150, "--years", 1, "--diaries", 0.2, "--until", "2024-06-30"
+    ).stderr
     for kind, path in re.findall(r"dengis load (\w+) (.*)", said):
         office("load", kind, path)
-    office("run", "--as-of", "2024-06-30", "--set", "replicates=19", "--set", "resamples=2", "--set", "targets=5", "--set", "horizons=1")
+    office(
+        "run",
+        "--as-of",
+        "2024-06-30",
+        "--set",
+        "replicates=19",
+        "--set",
+        "resamples=2",
+        "--set",
+        "targets=5",
+        "--set",
+        "horizons=1",
+    )
     office("plan", "--crews", 2, "--from", "110,4.5", "--out", office.folder / "plan")
     return office
 
@@ -75,7 +99,15 @@ def test_the_ogc_project_opens_with_a_login(town):
     token = town("user", "token", "gis").stdout.strip()
     with town.serving() as address:
         town("qgis", path := town.folder / "ogc.qgz", "--ogc", f"{address}/ogc")
-        found = in_qgis(town.folder, "project", path, town.folder / "ogc.png", TOWN, BEARER=token, GDAL_HTTP_HEADERS=f"Authorization: Bearer {token}")
+        found = in_qgis(
+            town.folder,
+            "project",
+            path,
+            town.folder / "ogc.png",
+            TOWN,
+            BEARER=token,
+            GDAL_HTTP_HEADERS=f"Authorization: Bearer {token}",
+        )
     check(town, found)
 
 
@@ -89,7 +121,12 @@ def test_every_view_has_a_unique_key_and_a_typed_geometry(town):
 def test_every_view_loads_when_empty_and_brings_its_style(office):
     office("db", "upgrade")
     layers = {name: each for name, each in tables.layers(office.url).items() if "raster" not in name}
-    found = in_qgis(office.folder, "views", server_of(office), *(f"{name}:{each.key}:{each.geometry or ''}" for name, each in layers.items()))
+    found = in_qgis(
+        office.folder,
+        "views",
+        server_of(office),
+        *(f"{name}:{each.key}:{each.geometry or ''}" for name, each in layers.items()),
+    )
     assert found == {name: [True, "RuleRenderer" if each.geometry else None] for name, each in layers.items()}
 
 
@@ -101,7 +138,15 @@ def test_an_encoder_edits_under_the_same_checks_and_audit_and_a_viewer_cannot(of
     for role, may in (("viewer", False), ("encoder", True)):
         office.account(f"qgis_{role}", "--role", role, "--unit", "Clinic")
         office("user", "sql", f"qgis_{role}")
-        assert in_qgis(office.folder, "edit", server_of(office, f"qgis_{role}")) == {"fogging": may, "praying": False, "seen": ["mine"], "moved": may}
+        assert in_qgis(office.folder, "edit", server_of(office, f"qgis_{role}")) == {
+            "fogging": may,
+            "praying": False,
+            "seen": ["mine"],
+            "moved": may,
+        }
     assert office.rows("SELECT action, radius_m, area FROM gis.actions") == [("fogging", 200, "East")]
     assert office.rows("SELECT area, lon FROM gis.cases ORDER BY case_id") == [("West", 110.36), ("East", 110.41)]
-    assert office.rows("SELECT action, case_id FROM auth.audit WHERE account = 'qgis_encoder' ORDER BY id") == [("add", None), ("change", "mine")]
+    assert office.rows("SELECT action, case_id FROM auth.audit WHERE account = 'qgis_encoder' ORDER BY id") == [
+        ("add", None),
+        ("change", "mine"),
+    ]

@@ -33,7 +33,11 @@ def test_a_row_of_table_5_follows_from_judgements():
 
 
 def test_tables_6_and_7_follow_from_table_5():
-    assert MODEL.strata().round(4).tolist() == [[0.2833, 0.1017, 0.0948], [0.2059, 0.0739, 0.0689], [0.0622, 0.0223, 0.0208]]
+    assert MODEL.strata().round(4).tolist() == [
+        [0.2833, 0.1017, 0.0948],
+        [0.2059, 0.0739, 0.0689],
+        [0.0622, 0.0223, 0.0208],
+    ]
     assert np.round(MODEL.edges, 4).tolist() == [0.0208, 0.0689, 0.2059, 0.2833]
     assert [MODEL.class_of(MODEL.score(dict.fromkeys(MODEL.factors, level))) for level in range(3)] == [4, 2, 0]
 
@@ -59,24 +63,74 @@ def test_the_three_districts_and_a_scenario(office):
     assert risk.score.round(4).tolist() == [0.2230, 0.1414, 0.1392]
     assert list(zip(risk["class"], risk.colour, strict=True)) == [("high", "#ff0000"), *[("moderate", "#ffff00")] * 2]
     assert risk.change["Colombo"] == "With population movements 200,000 or less it would be moderate."
-    office("risk", "scenario", "x", "--year", 2022, "--as-of", "2017-12-31", "--change", "movements=15", "--growth", "urban_pct=10", "--shift", "temp_c=4")
+    office(
+        "risk",
+        "scenario",
+        "x",
+        "--year",
+        2022,
+        "--as-of",
+        "2017-12-31",
+        "--change",
+        "movements=15",
+        "--growth",
+        "urban_pct=10",
+        "--shift",
+        "temp_c=4",
+    )
     later = office.export("risk_scenarios").set_index("area")
     assert later.loc["Colombo", ["movements", "urban_pct", "temp_c_level"]].tolist() == [738210.3, 100, "high"]
-    assert later.loc["Gampaha", ["urban_pct", "class_now", "class", "classes_up"]].tolist() == [25.12, "moderate", "high", 1]
+    assert later.loc["Gampaha", ["urban_pct", "class_now", "class", "classes_up"]].tolist() == [
+        25.12,
+        "moderate",
+        "high",
+        1,
+    ]
     assert len(office.export("risk")) == 22
 
 
 def test_weather_comes_from_the_database_month_by_month_and_a_gap_is_named(office):
     office.load("areas", [square(110.3, 1.5, name="Wet"), square(10.3, 1.5, name="Far")])
     days = pd.date_range("2024-01-01", "2024-02-29")
-    office.load("weather", [{"lon": 110.35, "lat": 1.55, "date": day.date(), "temp_c": 31 if day.month == 1 else 25, "rain_mm": 20 * (day.month == 1), "humidity_pct": 80} for day in days])
-    office.load("factors", "area,year,garbage,density,urbanisation,movements\nWet,2024,200,400,50,250000\nFar,2024,,400,50,1\nWet,2025,0,0,0,0\n")
+    office.load(
+        "weather",
+        [
+            {
+                "lon": 110.35,
+                "lat": 1.55,
+                "date": day.date(),
+                "temp_c": 31 if day.month == 1 else 25,
+                "rain_mm": 20 * (day.month == 1),
+                "humidity_pct": 80,
+            }
+            for day in days
+        ],
+    )
+    office.load(
+        "factors",
+        "area,year,garbage,density,urbanisation,movements\nWet,2024,200,400,50,250000\nFar,2024,,400,50,1\nWet,2025,0,0,0,0\n",
+    )
     assert "want of garbage_t_day" in office("run", "risk", "--as-of", "2024-02-29").stderr
     months = office.export("risk_by_month").query("area == 'Wet'")
-    assert months[["start_date", "class", "rainy_days", "rain_mm"]].to_numpy().tolist() == [["2024-01-01", "very high", 7, 20], ["2024-02-01", "moderate", 0, 0]]
+    assert months[["start_date", "class", "rainy_days", "rain_mm"]].to_numpy().tolist() == [
+        ["2024-01-01", "very high", 7, 20],
+        ["2024-02-01", "moderate", 0, 0],
+    ]
     far = office.export("risk").set_index("area").loc["Far"]
     assert pd.isna(far.score) and pd.isna(far["class"]) and "garbage_t_day" in far.missing and far.lowest < far.highest
-    office("risk", "scenario", "hot", "--year", 2024, "--as-of", "2024-02-29", "--shift", "temp_c=3", "--plot", office.folder / "map.png")
+    office(
+        "risk",
+        "scenario",
+        "hot",
+        "--year",
+        2024,
+        "--as-of",
+        "2024-02-29",
+        "--shift",
+        "temp_c=3",
+        "--plot",
+        office.folder / "map.png",
+    )
     assert (office.folder / "map.png").stat().st_size > 5000
 
 
@@ -84,17 +138,30 @@ def test_an_offices_own_model_and_judgements(office):
     model = office.folder / "own.yml"
     model.write_text(
         "factors:\n"
-        + "".join(f"  {name}: {{weight: 1, high: [10, .inf], moderate: [5, .inf], levels: [0.6, 0.3, 0.1]}}\n" for name in ("movements", "urban_pct", "open_drains"))
+        + "".join(
+            f"  {name}: {{weight: 1, high: [10, .inf], moderate: [5, .inf], levels: [0.6, 0.3, 0.1]}}\n"
+            for name in ("movements", "urban_pct", "open_drains")
+        )
     )
-    judgements = office.file(",M,Urbanisation,open drains\nM,1,weakly,absolutely less\nUrbanisation,,1,1/3\nopen drains,3,,1\n")
-    said = office("risk", "weights", judgements, "--model", model, "--out", model, "--plot", office.folder / "delta.svg")
+    judgements = office.file(
+        ",M,Urbanisation,open drains\nM,1,weakly,absolutely less\nUrbanisation,,1,1/3\nopen drains,3,,1\n"
+    )
+    said = office(
+        "risk", "weights", judgements, "--model", model, "--out", model, "--plot", office.folder / "delta.svg"
+    )
     assert "zero weight for M, Urbanisation" in said.stderr and "Its trigger is open_drains" in said.stderr
     assert "Consistency ratio: 0.016" in said.stdout
     office.load("factors", "area,year,movements,urban_pct,Open drains\nA,2020,6,6,11\n")
     office("run", "risk", "--set", f"risk_model={model}")
-    assert office.rows("SELECT score, levels FROM gis.risk") == [(0.18, "movements moderate, open_drains high, urban_pct moderate")]
+    assert office.rows("SELECT score, levels FROM gis.risk") == [
+        (0.18, "movements moderate, open_drains high, urban_pct moderate")
+    ]
     assert "contradict" in office("risk", "weights", office.file(",a,b,c\na,1,3,1/3\nb,,1,3\nc,,,1\n")).stderr
-    for table, cause in ((",a,b\na,1,lots\nb,,1\n", "row 2, column 'b'"), (",a,b\na,1,2\nb,2,1\n", "not the reverse"), (",a,b\na,1,\nb,,1\n", "is empty")):
+    for table, cause in (
+        (",a,b\na,1,lots\nb,,1\n", "row 2, column 'b'"),
+        (",a,b\na,1,2\nb,2,1\n", "not the reverse"),
+        (",a,b\na,1,\nb,,1\n", "is empty"),
+    ):
         assert cause in office("risk", "weights", office.file(table), fails=True).stderr
     model.write_text(PAPERS.read_text().replace("[0.3694, 0.3307, 0.3000]", "[0.5, 0.5, 0]"))
     assert "factor humidity_pct" in office("risk", "classes", "--model", model, fails=True).stderr
@@ -102,14 +169,22 @@ def test_an_offices_own_model_and_judgements(office):
 
 def test_calibration_shows_the_papers_three_bands(office):
     rows = [line.split() for line in office("risk", "calibrate").stdout.splitlines()[1:]]
-    counts = {level: np.sum([list(map(int, row[3:])) for row in rows if row[0] == level], axis=0) for level in ("high", "moderate", "low")}
+    counts = {
+        level: np.sum([list(map(int, row[3:])) for row in rows if row[0] == level], axis=0)
+        for level in ("high", "moderate", "low")
+    }
     assert counts["high"][4] > 0 == counts["high"][0] and counts["high"][2:].sum() > 0.95 * 9000
     assert counts["moderate"][[0, 3, 4]].sum() == 0 and counts["low"][0] > 0 == counts["low"][3:].sum()
 
 
 def test_against_sri_lankas_real_cases(office, shared):
     census = pd.read_csv(shared / "places" / "sri_lanka_population.csv")
-    office.load("areas", pd.DataFrame({"name": census.District, "population": (7 * census.Population_2012 + 5 * census.Population_2024) // 12}))
+    office.load(
+        "areas",
+        pd.DataFrame(
+            {"name": census.District, "population": (7 * census.Population_2012 + 5 * census.Population_2024) // 12}
+        ),
+    )
     office.load("counts", shared / "counts" / "sri_lanka.csv")
     office.load("factors", FIGURE_8)
     assert "want of rainy_days: 22" in office("run", "risk", "--as-of", "2017-12-31").stderr

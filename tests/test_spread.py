@@ -27,7 +27,15 @@ def row_of_areas(office, onsets):
     start = date(2024, 2, 29)
     office.load(
         "cases",
-        [{"lon": west[area] + 0.05, "lat": 1.55, "onset_date": start + timedelta(day), "notified_date": start + timedelta(day + late)} for area, day, late in onsets],
+        [
+            {
+                "lon": west[area] + 0.05,
+                "lat": 1.55,
+                "onset_date": start + timedelta(day),
+                "notified_date": start + timedelta(day + late),
+            }
+            for area, day, late in onsets
+        ],
     )
 
 
@@ -35,10 +43,14 @@ def test_the_daily_table_and_its_networks_look_only_backwards_unless_asked(offic
     row_of_areas(office, [("A", 10, 0), ("A", 10, 0), ("D", 10, 0), ("B", 2, 0), ("C", 18, 0), ("C", 9, 40)])
 
     def links(network):
-        return {a + b for a, b in office.staff_rows("SELECT area, other FROM gis.network_links(%s, '2024-03-10')", network)}
+        return {
+            a + b for a, b in office.staff_rows("SELECT area, other FROM gis.network_links(%s, '2024-03-10')", network)
+        }
 
     def table():
-        return office.rows("SELECT cases, infections, next_door FROM gis.area_days WHERE date = '2024-03-10' ORDER BY area")
+        return office.rows(
+            "SELECT cases, infections, next_door FROM gis.area_days WHERE date = '2024-03-10' ORDER BY area"
+        )
 
     office("run", "networks", "--as-of", "2024-03-31")
     assert table() == [(2, 2, 1), (0, 1, 2), (0, 0, 1), (1, 1, 0)]
@@ -60,7 +72,9 @@ def test_spread_says_where_from_and_does_not_see_past_its_date(office, other_off
     week = tables[0].query("horizon_days == 7").set_index("area")
     assert week.probability["A"] == 1 > week.probability["B"] > week.probability["C"] and week.dying_out["D"] > 0.3
     assert week.likely_from["B"] == "A" and "not proven transmission" in week.reason["B"]
-    assert office.rows("SELECT from_area, ST_X(ST_PointN(geom, 2)) > ST_X(ST_StartPoint(geom)) FROM gis.spread_links WHERE area = 'B' ORDER BY share DESC")[0] == ("A", True)
+    assert office.rows(
+        "SELECT from_area, ST_X(ST_PointN(geom, 2)) > ST_X(ST_StartPoint(geom)) FROM gis.spread_links WHERE area = 'B' ORDER BY share DESC"
+    )[0] == ("A", True)
 
 
 @given(seeds)
@@ -72,21 +86,31 @@ def test_clustering_agrees_with_scikit_learn(seed):
     noise, labels = rng.normal(size=(15, 2)), np.r_[3, truth[1:]]
     assert networks.silhouette(cdist(noise, noise), labels) == pytest.approx(silhouette_score(noise, labels))
     scaled, ours = (noise - noise.mean(axis=0)) / noise.std(axis=0), networks.clustered(noise, "dbscan")
-    assert any(adjusted_rand_score(ours, DBSCAN(eps / 4, min_samples=1).fit_predict(scaled)) == 1 for eps in range(1, 13))
+    assert any(
+        adjusted_rand_score(ours, DBSCAN(eps / 4, min_samples=1).fit_predict(scaled)) == 1 for eps in range(1, 13)
+    )
 
 
 @given(seeds, st.sampled_from(["binary", "sum", "newman"]))
 def test_the_projections_and_measures_agree_with_networkx(seed, method):
     present = np.random.default_rng(seed).random((12, 8)) < 0.25
     bipartite = nx.bipartite.from_biadjacency_matrix(sparse.csr_array(present))
-    project = {"binary": "projected_graph", "sum": "weighted_projected_graph", "newman": "collaboration_weighted_projected_graph"}
+    project = {
+        "binary": "projected_graph",
+        "sum": "weighted_projected_graph",
+        "newman": "collaboration_weighted_projected_graph",
+    }
     graph = getattr(nx.bipartite, project[method])(bipartite, range(12))
     weights = two_mode.project(present, method)
     assert weights == pytest.approx(nx.to_numpy_array(graph, range(12)))
     for *_, edge in graph.edges(data=True):  # fractions, so that networkx sees the ties
         edge["length"] = Fraction(edge.get("weight", 1)).limit_denominator(10**6) ** -1
     ours = two_mode.measures(weights)
-    theirs = {"betweenness": nx.betweenness_centrality(graph, weight="length"), "closeness": nx.closeness_centrality(graph, distance="length"), "clustering": nx.clustering(graph)}
+    theirs = {
+        "betweenness": nx.betweenness_centrality(graph, weight="length"),
+        "closeness": nx.closeness_centrality(graph, distance="length"),
+        "clustering": nx.clustering(graph),
+    }
     for name, values in theirs.items():
         assert ours[name].tolist() == pytest.approx([float(values[n]) for n in range(12)], abs=1e-6), name
 
@@ -162,7 +186,9 @@ def test_on_tainan_the_chosen_model_beats_copying(tainan):
 
 def test_a_run_uses_the_winner_of_a_backtest_that_had_ended(tainan):
     scores(tainan, "--from", "2023-08-01", "--to", "2023-08-10")
-    tainan.conn.execute("""UPDATE analysis.findings SET content = content || '{"brier": 0}' WHERE content ->> 'model' = 'calibrated'""")
+    tainan.conn.execute(
+        """UPDATE analysis.findings SET content = content || '{"brier": 0}' WHERE content ->> 'model' = 'calibrated'"""
+    )
     for as_of, model in (("2023-08-20", "hazard"), ("2023-09-01", "calibrated")):
         tainan("run", "spread", "--as-of", as_of)
         assert set(tainan.export("spread").model) == {model}
@@ -171,7 +197,14 @@ def test_a_run_uses_the_winner_of_a_backtest_that_had_ended(tainan):
 def test_the_papers_models_learn(tainan, monkeypatch):
     monkeypatch.setattr("dengis.analytics.spread.neural.STEPS", 100)
     monkeypatch.setattr("dengis.analytics.parallel._WORTH_PROCESSES_S", 10**6)
-    auc = scores(tainan, "--from", "2023-09-01", "--to", "2023-09-20", *(f"--model={each}" for each in ("elstmd3", "node2vec", "ctdne"))).auc
+    auc = scores(
+        tainan,
+        "--from",
+        "2023-09-01",
+        "--to",
+        "2023-09-20",
+        *(f"--model={each}" for each in ("elstmd3", "node2vec", "ctdne")),
+    ).auc
     assert auc["elstmd3", 1] > 0.85 and min(auc["node2vec", 1], auc["ctdne", 1]) > 0.6
 
 

@@ -27,11 +27,20 @@ def test_the_watcher_loads_what_is_dropped_and_reruns_only_what_is_stale(office)
     assert office.value("SELECT count(*) FROM core.loads") == 0
 
     asked = []
-    with loopback_service(lambda path, query: (asked.append(query), (400, {"error": True, "reason": "closed"}))[1]) as url:
+    with loopback_service(
+        lambda path, query: (asked.append(query), (400, {"error": True, "reason": "closed"}))[1]
+    ) as url:
         office.env["DENGIS_OPEN_METEO_URL"] = url
         said = office("watch", inbox, *QUICK, fails=True).stderr
-    assert asked and "SECRET" not in said and office.rows("SELECT area, as_of FROM gis.hotspots") == [("A", date.today())]
-    assert {each.name for each in inbox.glob("loaded/*/*")} == {"a.geojson", "SECRET.csv", "set-aside-1.csv", "dengis-report.txt"}
+    assert (
+        asked and "SECRET" not in said and office.rows("SELECT area, as_of FROM gis.hotspots") == [("A", date.today())]
+    )
+    assert {each.name for each in inbox.glob("loaded/*/*")} == {
+        "a.geojson",
+        "SECRET.csv",
+        "set-aside-1.csv",
+        "dengis-report.txt",
+    }
     assert "no column for" in next(inbox.glob("failed/*/dengis-report.txt")).read_text()
     assert {each.name for each in inbox.glob("cases/*")} == {"mapping.yml", "copying.csv.part"}
     office("status", "--check")
@@ -59,7 +68,10 @@ def test_pruning_keeps_the_latest_results_and_the_plan(office):
 
 def test_erasure_leaves_no_trace_in_any_table(office):
     office.cases([(110.31, 1.51)], prefix="other", address="Other road")
-    office.load("cases", "case_id,onset_date,lon,lat,name,address,job\nSECRET,2024-03-01,110.377777,1.55,SECRET,SECRET old,SECRET\n")
+    office.load(
+        "cases",
+        "case_id,onset_date,lon,lat,name,address,job\nSECRET,2024-03-01,110.377777,1.55,SECRET,SECRET old,SECRET\n",
+    )
     office.load("cases", "case_id,onset_date,lon,lat,address\nSECRET,2024-03-01,110.388888,1.55,SECRET new\n")
     office.load("visits", "case_id,date,address\nSECRET,2024-02-25,SECRET cafe\n")
     office("geocode", "SECRET cafe", "--at", "110.399999,1.55")
@@ -70,8 +82,14 @@ def test_erasure_leaves_no_trace_in_any_table(office):
         assert "is saved" in Client(address, "ana").submit("/case/edit?id=SECRET", phone="SECRET").text
 
     def traces():
-        tables = office.rows("SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname IN ('core', 'analysis', 'auth')")
-        return {name for (name,) in tables if re.search(r"(?i)secret|110\.3(7777|8888|9999)", str(office.rows(f"SELECT to_jsonb(t) FROM {name} t")))}
+        tables = office.rows(
+            "SELECT schemaname || '.' || tablename FROM pg_tables WHERE schemaname IN ('core', 'analysis', 'auth')"
+        )
+        return {
+            name
+            for (name,) in tables
+            if re.search(r"(?i)secret|110\.3(7777|8888|9999)", str(office.rows(f"SELECT to_jsonb(t) FROM {name} t")))
+        }
 
     assert traces() >= {"core.replaced_rows", "core.geocodes", "core.places", "analysis.hotspots", "auth.audit"}
     office("erase", "SECRET", stdin="n\n", fails=True)

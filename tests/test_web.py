@@ -13,7 +13,14 @@ from support import PASSWORD, square
 from dengis.api.web.case_records import merge
 
 CASE = {"name": "A Patient", "onset_date": "2024-03-20", "notified_date": "2024-03-21", "lon": "110.35", "lat": "1.55"}
-VISIT = {"visit_day": "2024-03-15", "visit_start": "08:00", "visit_end": "", "visit_place": "Market", "visit_lon": "110.36", "visit_lat": "1.56"}
+VISIT = {
+    "visit_day": "2024-03-15",
+    "visit_start": "08:00",
+    "visit_end": "",
+    "visit_place": "Market",
+    "visit_lon": "110.36",
+    "visit_lat": "1.56",
+}
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +61,15 @@ def test_a_form_from_elsewhere_is_refused(ana, module_office):
     assert not module_office.value("SELECT count(*) FROM core.cases WHERE case_id = 'forged'")
 
 
-@pytest.mark.parametrize(("onward", "lands"), [("/cases", "/cases"), ("//example.invalid", "/today"), ("/\\example.invalid", "/today")])
+@pytest.mark.parametrize(
+    ("onward", "lands"), [("/cases", "/cases"), ("//example.invalid", "/today"), ("/\\example.invalid", "/today")]
+)
 def test_logging_in_leads_only_to_our_own_pages(address, onward, lands):
     client = Client(address)
     typed = {"name": "ana", "password": PASSWORD, "csrf_token": client.token()}
-    assert client.post("/login", params={"next": onward}, data=typed, allow_redirects=False).headers["Location"] == lands
+    assert (
+        client.post("/login", params={"next": onward}, data=typed, allow_redirects=False).headers["Location"] == lands
+    )
 
 
 def test_guessing_is_throttled_on_the_page_and_the_api_alike(address):
@@ -76,7 +87,9 @@ def test_tokens_and_a_new_password(address, module_office):
     made = cara.post("/account", data={"label": "QGIS", "csrf_token": cara.token()}).text
     bearer = {"Authorization": "Bearer " + re.search(r"dengis_[\w-]{40,}", made)[0]}
     assert requests.get(f"{address}/ogc/collections/cases", headers=bearer).ok
-    cara.post("/account", data={"revoke": re.search(r'name="revoke" value="(\d+)', made)[1], "csrf_token": cara.token()})
+    cara.post(
+        "/account", data={"revoke": re.search(r'name="revoke" value="(\d+)', made)[1], "csrf_token": cara.token()}
+    )
     assert requests.get(f"{address}/ogc/collections/cases", headers=bearer).status_code == 401
     change = {"new": "another long one", "csrf_token": cara.token()}
     assert "is wrong" in cara.post("/account", data=change | {"old": "no"}).text
@@ -105,7 +118,9 @@ def test_an_error_loses_nothing_that_was_typed(ana, module_office, wrong, said):
     typed = CASE | VISIT | {"symptoms": "rash", "ns1": "positive", "notes": '"><b>x', "case_id": "lost"} | wrong
     reply = ana.submit("/cases/new", **typed)
     assert reply.status_code == 400 and said in reply.text
-    assert all(fields_of(reply)[name] == [text] for name, text in typed.items() if name not in ("csrf_token", "unit_id"))
+    assert all(
+        fields_of(reply)[name] == [text] for name, text in typed.items() if name not in ("csrf_token", "unit_id")
+    )
     assert not module_office.value("SELECT count(*) FROM core.cases WHERE case_id = 'lost'")
 
 
@@ -128,7 +143,9 @@ def test_two_editors_do_not_overwrite_each_other(address, ana, module_office):
     stored = "SELECT phone, form ->> 'occupation', outcome, imported, age, v.address FROM core.patients JOIN core.cases USING (case_id) JOIN core.visits v USING (case_id) WHERE case_id = 'shared'"
     assert module_office.rows(stored) == [("111", "Driver", "died", False, 0, "School")]
     clash = ben.submit(path, his, phone="222")
-    assert clash.status_code == 409 and "Telephone is now: 111" in clash.text and module_office.rows(stored)[0][0] == "111"
+    assert (
+        clash.status_code == 409 and "Telephone is now: 111" in clash.text and module_office.rows(stored)[0][0] == "111"
+    )
     assert ben.submit(path, clash).ok and module_office.rows(stored) == [("222", "Driver", "died", False, 0, "School")]
     assert "Telephone: 111 → 222" in ana.get("/case?id=shared").text
 

@@ -25,7 +25,9 @@ def test_from_an_empty_database_to_a_hotspot_on_the_map(address, module_office):
         expect(page.locator("main")).to_contain_text("Load your cases first")
         office.load("areas", [square(110.3, 1.5, name="West"), square(110.4, 1.5, name="East")], "--set", "parent=Town")
         office.load("gazetteer", [{"name": "Pasar Besar", "lon": MARKET[0], "lat": MARKET[1]}])
-        office.load("weather", [{"lon": 110.35, "lat": 1.55, "date": f"2024-03-{day:02}", "temp_c": 28} for day in range(1, 25)])
+        office.load(
+            "weather", [{"lon": 110.35, "lat": 1.55, "date": f"2024-03-{day:02}", "temp_c": 28} for day in range(1, 25)]
+        )
 
         page.get_by_role("link", name="New case").click()
         page.get_by_label("Case ID").fill("typed/1")
@@ -118,7 +120,16 @@ def test_from_an_empty_database_to_a_hotspot_on_the_map(address, module_office):
         assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf())) <= 2
 
     with browser(address, "aminah", viewport={"width": 360, "height": 740}) as phone:
-        for path in ("/today", "/cases", "/case?id=typed/1", "/case/edit?id=typed/1", "/upload", "/people", "/runs", "/public"):
+        for path in (
+            "/today",
+            "/cases",
+            "/case?id=typed/1",
+            "/case/edit?id=typed/1",
+            "/upload",
+            "/people",
+            "/runs",
+            "/public",
+        ):
             phone.goto(path)
             assert phone.evaluate("document.documentElement.scrollWidth") <= 360, path
             unnamed = "[...document.querySelectorAll('input:not([type=hidden]), select')].filter((f) => !f.labels.length && !f.ariaLabel).length"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dengis.analytics.alerts.signals import assess
-from dengis.analytics.forecast.series import HAS_SERIES, READS, History
+from dengis.analytics.forecast.series import HAS_SERIES, READS, current
 from dengis.analytics.job import Job, Outcome, Run
 from dengis.db.connection import frame
 
@@ -17,7 +17,7 @@ class Settings:
 
 def _work(run: Run) -> Outcome:
     forecasts = frame(run.conn, "SELECT * FROM gis.forecasts WHERE as_of = %s", [run.as_of])
-    tables = [assess(series, forecasts) for series in History(run.conn, run.as_of).as_of(run.as_of)]
+    tables = [assess(series, forecasts) for series in current(run.conn, run.as_of)]
     if not sum(map(len, tables)):
         return Outcome(0, "no whole week or month is known by then.")
     alerts = pd.concat(tables)

@@ -30,4 +30,11 @@ def _work(run: Run) -> Outcome:
     return Outcome(cases, f"{plural(open_, 'cluster')} open, and {closed:,} ended in the last 21 days.")
 
 
-JOB = Job("clusters", Settings, _work, "SELECT EXISTS (SELECT FROM core.cases)", "load cases", reads=("areas", "cases", "visits", "units"))
+JOB = Job(
+    "clusters",
+    Settings,
+    _work,
+    "SELECT EXISTS (SELECT FROM core.cases)",
+    "load cases",
+    reads=("areas", "cases", "visits", "units"),
+)

@@ -62,7 +62,9 @@ def rounds(conn: Connection, metres: NDArray, stops: list[int], crews: int) -> l
     return [_order(conn, metres, each) for each in sorted(shares, key=min)]
 
 
-def arrange(conn: Connection, targets: pd.DataFrame, depot: tuple[float, float], crews: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def arrange(
+    conn: Connection, targets: pd.DataFrame, depot: tuple[float, float], crews: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The targets with their crew, stop and leg_m, which are None where no road leads; and each crew's route."""
     stops = targets.set_axis(range(1, len(targets) + 1)).assign(crew=None, stop=None, leg_m=None)
     ways = network(conn, np.array([depot, *zip(stops.lon, stops.lat, strict=True)]))
@@ -103,5 +105,10 @@ def _work(run: Run) -> Outcome:
 
 
 JOB = Job(
-    "plan", Settings, _work, "SELECT EXISTS (SELECT FROM gis.targets)", "there are no targets: `dengis run targets`", reads=("roads",)
+    "plan",
+    Settings,
+    _work,
+    "SELECT EXISTS (SELECT FROM gis.targets)",
+    "there are no targets: `dengis run targets`",
+    reads=("roads",),
 )

@@ -34,14 +34,17 @@ def daily(middles: NDArray, values: NDArray, days: NDArray) -> NDArray:
 def _work(run: Run) -> Outcome:
     months = frame(run.conn, "SELECT * FROM gis.larval_indices(%s) ORDER BY month", [run.as_of])
     dates = np.datetime64(run.as_of) - np.arange(run.settings.larvae_days)[::-1]
-    written = 0
-    for area_id, area in months.groupby("area_id"):
-        middles = area.month.to_numpy("datetime64[D]").astype(int) + 14
-        rows = pd.DataFrame({name: daily(middles, area[name].to_numpy(float), dates.astype(int)) for name in _INDICES})
-        rows = rows.assign(date=dates.astype(str), area_id=area_id).dropna(subset=_INDICES, how="all")
-        run.write("larvae", rows)
-        written += not rows.empty
-    return Outcome(0, f"daily indices for {plural(written, 'area')}.")
+    areas = dict(list(months.astype(dict.fromkeys(_INDICES, float)).groupby("area_id")))
+    middles = {key: each.month.to_numpy("datetime64[D]").astype(int) + 14 for key, each in areas.items()}
+    columns = {
+        name: np.ravel([daily(middles[key], each[name].to_numpy(), dates.astype(int)) for key, each in areas.items()])
+        for name in _INDICES
+    }
+    rows = pd.DataFrame(columns).assign(date=np.tile(dates, len(areas)), area_id=np.repeat(list(areas), len(dates)))
+    run.write("larvae", rows := rows.dropna(subset=_INDICES, how="all"))
+    return Outcome(0, f"daily indices for {plural(rows.area_id.nunique(), 'area')}.")
 
 
-JOB = Job("larvae", Settings, _work, "SELECT EXISTS (SELECT FROM core.surveys)", "load surveys", reads=("areas", "surveys"))
+JOB = Job(
+    "larvae", Settings, _work, "SELECT EXISTS (SELECT FROM core.surveys)", "load surveys", reads=("areas", "surveys")
+)

@@ -51,7 +51,11 @@ def replay(history: History, settings: Settings) -> pd.DataFrame:
         for start in range(0, len(blocks), at_once):
             log.info("Replaying from origin %d of %d.", start * settings.refit + 1, len(origins))
             tasks = [
-                (final, {origin: history.as_of((final.later(final.starts[origin], 1) - 1).item())[n] for origin in block}, settings)
+                (
+                    final,
+                    {origin: history.as_of((final.later(final.starts[origin], 1) - 1).item())[n] for origin in block},
+                    settings,
+                )
                 for block in blocks[start : start + at_once]
             ]
             tables += [table for made in parallel.complete(_block, tasks) for table in made]

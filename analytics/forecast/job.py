@@ -7,7 +7,7 @@ import pandas as pd
 
 from dengis.analytics.forecast import nowcast
 from dengis.analytics.forecast.forecasting import MODELS, fitted, forecast
-from dengis.analytics.forecast.series import HAS_SERIES, READS, History, Series
+from dengis.analytics.forecast.series import HAS_SERIES, READS, Series, current
 from dengis.analytics.job import Job, Outcome, Run, choice, setting
 from dengis.analytics.places import plural
 
@@ -20,7 +20,7 @@ class Settings:
 
 def _work(run: Run) -> Outcome:
     made, lacking, stale, used = 0, [], 0, 0
-    for series in History(run.conn, run.as_of).as_of(run.as_of):
+    for series in current(run.conn, run.as_of):
         table = forecast(fitted(run.settings.model, series, run.settings.horizons), series)
         run.write("forecasts", table)
         _store_nowcast(run, series)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dengis.analytics.forecast import nowcast
 from dengis.analytics.forecast.model import WEATHER, Panel
-from dengis.db.connection import Connection, big_frame, frame, hash_joins, value
+from dengis.db.connection import Connection, big_frame, frame, hash_joins, row, value
 
 HAS_SERIES = "SELECT EXISTS (SELECT FROM core.cases) OR EXISTS (SELECT FROM core.counts)"
 READS = ("areas", "cases", "counts", "rasters")
@@ -89,7 +89,9 @@ class History:
             self.final += [self._build(period, group, taken) for _, group in rows.groupby(calendars)]
 
     def _rows(self, period: str, as_of: date) -> pd.DataFrame:
-        rows = big_frame(self._conn, _SERIES, {"period": period, "as_of": as_of}).astype({"cases": float, "listed": bool})
+        rows = big_frame(self._conn, _SERIES, {"period": period, "as_of": as_of}).astype(
+            {"cases": float, "listed": bool}
+        )
         return rows[rows.area_id.isin(self._areas.index)]
 
     def _build(self, period: str, rows: pd.DataFrame, taken: set[int]) -> Series:
@@ -122,7 +124,7 @@ class History:
         for variable in WEATHER:
             own = _spread(areas, starts, reported, variable)
             if (areas.has_shape & np.isnan(own).all(axis=1)).any():
-                stored = frame(
+                stored = big_frame(
                     self._conn, _STORED_WEATHER, {"variable": variable, "period": period, "as_of": self._last}
                 )
                 # A week of another calendar is taken by the week that it ends in, so no later day gets in.
@@ -155,6 +157,18 @@ class History:
                 found = nowcast.correct(series.reported[area, recent], shares)
                 estimates[area, recent] = np.where(series.listed[area, recent, None], found, estimates[area, recent])
         return replace(series, panel=replace(series.panel, cases=estimates[..., 0]), bounds=estimates[..., 1:])
+
+
+_last_read: dict[tuple[Any, ...], list[Series]] = {}
+
+
+def current(conn: Connection, as_of: date) -> list[Series]:
+    """Alerts follow forecasts and want the same series, which take minutes to read for a country."""
+    changes = row(conn, "SELECT count(*), max(changed_at) FROM core.changes")
+    if (key := (conn.info.dsn, as_of, *changes)) not in _last_read:
+        _last_read.clear()
+        _last_read[key] = History(conn, as_of).as_of(as_of)
+    return _last_read[key]
 
 
 def _spread(areas: pd.DataFrame, starts: NDArray, rows: pd.DataFrame, column: str) -> NDArray:

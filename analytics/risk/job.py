@@ -23,7 +23,8 @@ _FEWEST_DAYS = 7
 # A factor that is not built in is a column that the load kept as extra.
 _FACTORS = r"""
 SELECT area_id, name, year, given.value::double precision
-FROM core.factors f, unnest(%s::text[]) name, jsonb_each_text(coalesce(extra, '{}') - %s::text[] || jsonb_strip_nulls(to_jsonb(f))) given
+FROM core.factors f, unnest(%s::text[]) name, jsonb_each_text(coalesce(extra,
+    '{}') - %s::text[] || jsonb_strip_nulls(to_jsonb(f))) given
 WHERE year <= %s AND core.fold(key) = core.fold(name) AND given.value ~ '^-?\d{1,15}(\.\d+)?(e[+-]?\d\d?)?$'
 ORDER BY year DESC
 """
@@ -36,12 +37,14 @@ FROM (
     SELECT area_id, name, 1 AS source, start_date AS day, value, 1 AS days
     FROM unnest('{temp_c,rain_mm,humidity_pct}'::text[]) variable,
         gis.area_weather(variable, %(since)s, %(last)s, 'day', %(last)s, %(areas)s),
-        LATERAL (VALUES (variable, mean), ('rainy_days', CASE variable WHEN 'rain_mm' THEN 7 * (mean >= 1)::int END)) v (name, value)
+        LATERAL (VALUES (variable, mean), ('rainy_days', CASE variable WHEN 'rain_mm' THEN 7 * (mean >= 1)::int END))
+            v (name, value)
     WHERE forecast_days = 0
     UNION ALL
     SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END, start_date + 3, value, end_date - start_date + 1
     FROM core.counts, LATERAL (VALUES
-        ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm', rain_mm / (end_date - start_date + 1))) v (name, value)
+        ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm',
+            rain_mm / (end_date - start_date + 1))) v (name, value)
     WHERE start_date + 3 >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s)
 ) days WHERE value IS NOT NULL GROUP BY 1, 2, 3, 4, 5
 """
@@ -53,13 +56,21 @@ class Inputs:
     def __init__(self, conn: Connection, model: Model, first: date, last: date, since: date, year: int) -> None:
         self._first = first
         self.loaded = frame(conn, _FACTORS, [list(model.factors), _BUILT_IN, year])
-        self.areas = [area for (area,) in conn.execute("SELECT DISTINCT area_id FROM core.factors WHERE year <= %s ORDER BY 1", [year])]
+        self.areas = [
+            area
+            for (area,) in conn.execute("SELECT DISTINCT area_id FROM core.factors WHERE year <= %s ORDER BY 1", [year])
+        ]
         asked = {"first": first, "last": last, "since": min(since, first), "areas": self.areas}
         self._weather = frame(conn, _WEATHER, asked).astype({"total": float, "days": float, "in_period": bool})
 
     def _table(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The first row of each area and factor."""
-        return rows.drop_duplicates(["area_id", "name"]).pivot(index="area_id", columns="name", values="value").reindex(self.areas).astype(float)
+        return (
+            rows.drop_duplicates(["area_id", "name"])
+            .pivot(index="area_id", columns="name", values="value")
+            .reindex(self.areas)
+            .astype(float)
+        )
 
     def _means(self, rows: pd.DataFrame) -> pd.DataFrame:
         sums = rows.groupby(["area_id", "name", "source"], as_index=False)[["total", "days"]].sum()
@@ -82,7 +93,9 @@ class Inputs:
 
 def assessed(model: Model, values: pd.DataFrame) -> pd.DataFrame:
     rows = [{"area_id": area} | model.assess(row) for area, row in values.to_dict("index").items()]
-    return pd.DataFrame(rows).reindex(columns=list(dict.fromkeys(["area_id", "score", "class", "missing", *(k for r in rows for k in r)])))
+    return pd.DataFrame(rows).reindex(
+        columns=list(dict.fromkeys(["area_id", "score", "class", "missing", *(k for r in rows for k in r)]))
+    )
 
 
 def _work(run: Run) -> Outcome:

@@ -78,14 +78,22 @@ class Model:
         missing = [name for name in found if name not in levels]
         lowest, highest = (self.score(levels | dict.fromkeys(missing, level)) for level in (2, 0))
         result: dict[str, Any] = {f"{name}_level": LEVELS[level] for name, level in levels.items()}
-        result |= {name: round(values[name], 2) for name in levels} | {"lowest": round(lowest, 6), "highest": round(highest, 6)}
+        result |= {name: round(values[name], 2) for name in levels} | {
+            "lowest": round(lowest, 6),
+            "highest": round(highest, 6),
+        }
         least, most = CLASSES[self.class_of(lowest)], CLASSES[self.class_of(highest)]
         if missing:
             span = f"It is {least} whatever they are" if least == most else f"It could be {least} to {most}"
             return result | {"missing": ", ".join(missing), "reason": f"Missing: {', '.join(missing)}. {span}."}
         high = ", ".join(self.factors[name].title for name, level in levels.items() if level == 0) or "no factor"
         change = next(self._changes(values, levels), "No single change lowers the class.")
-        return result | {"score": round(lowest, 6), "class": least, "change": change, "reason": f"High: {high}. {change}"}
+        return result | {
+            "score": round(lowest, 6),
+            "class": least,
+            "change": change,
+            "reason": f"High: {high}. {change}",
+        }
 
     def _changes(self, values: Mapping[str, float], levels: dict[str, int]) -> Iterator[str]:
         """Those that lower the class: what people can change first, then the smallest step, then the greatest fall."""
@@ -98,7 +106,10 @@ class Model:
         for *_, score, name, lower in sorted(options):
             if self.class_of(score) < now:
                 factor = self.factors[name]
-                yield f"With {factor.title} {factor.way_to(lower, values[name])} it would be {CLASSES[self.class_of(score)]}."
+                yield (
+                    f"With {factor.title} {factor.way_to(lower, values[name])} it would be"
+                    f" {CLASSES[self.class_of(score)]}."
+                )
 
 
 def own_file() -> Path:
@@ -113,7 +124,9 @@ def read(name: str = "") -> Model:
     except OSError as error:
         raise DengisError(f"{path} cannot be read: {error.strerror}") from error
     except (yaml.YAMLError, LookupError, TypeError, ValueError) as error:
-        raise DengisError(f"{path} is not a model as `dengis risk model` writes it: {' '.join(str(error).split())}") from error
+        raise DengisError(
+            f"{path} is not a model as `dengis risk model` writes it: {' '.join(str(error).split())}"
+        ) from error
     if len(listed) < 2:
         raise DengisError(f"{path} needs two factors or more")
     return Model({str(key): _factor(f"{path}, factor {key}", str(key), entry) for key, entry in listed.items()})
@@ -125,11 +138,15 @@ def _factor(where: str, name: str, entry: Any) -> Factor:
         factor = Factor(str(entry.get("title", name)), float(entry["weight"]), **lists)
         (a, b), (c, d), (high, moderate, low) = lists.values()
     except (LookupError, TypeError, ValueError):
-        raise DengisError(f"{where}: it needs a weight, two bounds each for high and moderate, and three levels") from None
+        raise DengisError(
+            f"{where}: it needs a weight, two bounds each for high and moderate, and three levels"
+        ) from None
     if not c <= a < b <= d:
         raise DengisError(f"{where}: the bounds of high must rise, and lie within those of moderate")
     if not (1 >= high >= moderate >= low > 0 and factor.weight >= 0):
-        raise DengisError(f"{where}: levels must fall from high to low and stay above 0, which would wipe out the score")
+        raise DengisError(
+            f"{where}: levels must fall from high to low and stay above 0, which would wipe out the score"
+        )
     if name in ("score", "class", "reason", "change", "missing", "lowest", "highest", "area_id", "year", "scenario"):
         raise DengisError(f"{where}: that name is taken by a column of the result")
     return factor

@@ -20,8 +20,10 @@ _CEILINGS = {"urban_pct": 100, "humidity_pct": 100, "rainy_days": 7}
 _OBSERVED = """
 SELECT r.area, r.score, r.class, r.density_km2, sum(s.cases)::float8 AS cases, coalesce(
     (SELECT population FROM core.areas WHERE id = r.area_id),
-    (SELECT avg(population) FROM core.counts WHERE area_id = r.area_id AND end_date BETWEEN r.start_date AND r.end_date)) AS population
-FROM gis.risk r LEFT JOIN gis.case_series(%(period)s) s ON s.area_id = r.area_id AND s.start_date + 3 BETWEEN r.start_date AND r.end_date
+    (SELECT avg(population) FROM core.counts WHERE area_id = r.area_id AND end_date BETWEEN r.start_date
+        AND r.end_date)) AS population
+FROM gis.risk r LEFT JOIN gis.case_series(%(period)s) s ON s.area_id = r.area_id
+    AND s.start_date + 3 BETWEEN r.start_date AND r.end_date
 WHERE r.score IS NOT NULL AND (
     EXISTS (SELECT FROM core.counts WHERE area_id = r.area_id AND end_date BETWEEN r.start_date AND r.end_date)
     OR r.region IN (SELECT DISTINCT region FROM gis.cases_by_week()))
@@ -57,7 +59,9 @@ def _project(run: Run) -> Outcome:
     steps = after["class"].map(CLASSES.index, "ignore") - before["class"].map(CLASSES.index, "ignore")
     compared = {"score_now": before.score, "class_now": before["class"], "classes_up": steps.astype("Int64")}
     run.publish("scenario", after.assign(scenario=plan.name, year=plan.year, **compared))
-    return Outcome(0, f"by {plan.year}, areas in a higher class: {(steps > 0).sum()}; in a lower one: {(steps < 0).sum()}.")
+    return Outcome(
+        0, f"by {plan.year}, areas in a higher class: {(steps > 0).sum()}; in a lower one: {(steps < 0).sum()}."
+    )
 
 
 SCENARIO = Job("scenario", Scenario, _project, RISK.possible_if, RISK.otherwise, reads=RISK.reads)
@@ -72,7 +76,10 @@ def calibrate(model: Model, samples: int, seed: int) -> pd.DataFrame:
             for chance in (0.8, 0.5, 0.2):
                 odds = np.where(np.arange(3) == favoured, chance, (1 - chance) / 2)
                 drawn = rng.choice(3, (samples, len(others)), p=odds)
-                classes = [model.class_of(model.score(dict(zip(others, each, strict=True)) | {model.trigger: trigger})) for each in drawn]
+                classes = [
+                    model.class_of(model.score(dict(zip(others, each, strict=True)) | {model.trigger: trigger}))
+                    for each in drawn
+                ]
                 rows.append([LEVELS[trigger], LEVELS[favoured], chance, *np.bincount(classes, minlength=5)])
     return pd.DataFrame(rows, columns=[model.trigger, "others mostly", "chance", *CLASSES])
 
@@ -80,13 +87,19 @@ def calibrate(model: Model, samples: int, seed: int) -> pd.DataFrame:
 def validate(conn: Connection) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The latest run against its own period's cases: rank correlations, and a confusion table for each predictor."""
     tables: list[Any] = [frame(conn, _OBSERVED, {"period": period}) for period in ("week", "month")]
-    areas = max(tables, key=lambda each: each.cases.count()).astype({"cases": float, "population": float, "density_km2": float})
+    areas = max(tables, key=lambda each: each.cases.count()).astype(
+        {"cases": float, "population": float, "density_km2": float}
+    )
     if len(areas) < 4 or areas.cases.nunique() < 2:
-        raise DengisError("validation needs four areas or more with a risk score, and cases in the period of the latest risk run")
+        raise DengisError(
+            "validation needs four areas or more with a risk score, and cases in the period of the latest risk run"
+        )
     observed = {"cases": areas.cases.fillna(0)}
     if (areas.population > 0).all():
         observed = {"incidence": observed["cases"] / areas.population} | observed
-    predictors = {name: each for name, each in (("risk", areas.score), ("density", areas.density_km2)) if each.nunique() > 1}
+    predictors = {
+        name: each for name, each in (("risk", areas.score), ("density", areas.density_km2)) if each.nunique() > 1
+    }
     if not predictors:
         raise DengisError("every area has the same score, so there is no ranking to check")
     correlations = [
@@ -98,7 +111,9 @@ def validate(conn: Connection) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     sizes = np.sort(areas["class"].map(CLASSES.index).to_numpy())
 
     def classed(values: pd.Series, name: str) -> pd.Series:
-        return pd.Series(pd.Categorical.from_codes(sizes[values.fillna(0).rank(method="min").astype(int) - 1], CLASSES), name=name)
+        return pd.Series(
+            pd.Categorical.from_codes(sizes[values.fillna(0).rank(method="min").astype(int) - 1], CLASSES), name=name
+        )
 
     against, truth = next(iter(observed.items()))
     confusion = {name: pd.crosstab(classed(each, name), classed(truth, against)) for name, each in predictors.items()}

@@ -66,7 +66,9 @@ def _work(run: Run) -> Outcome:
     spots = stays[["lon", "lat"]].drop_duplicates()
     spots["suitability"] = places.sample(run, "suitability", spots, run.settings.window_days + exposure.DIARY_DAYS)
     stays = stays.merge(spots)
-    tasks = {region: (run.settings, own, earlier[earlier.region_id == region]) for region, own in stays.groupby("region_id")}
+    tasks = {
+        region: (run.settings, own, earlier[earlier.region_id == region]) for region, own in stays.groupby("region_id")
+    }
     listed = [_store(run, region, *found) for region, found in run.each(_region, tasks).items()]
     patients = stays.drop_duplicates("case_id")
     return Outcome(
@@ -85,9 +87,7 @@ def _region(settings: Settings, stays: pd.DataFrame, earlier: pd.DataFrame) -> t
     visits = mixture.Visits(case, plane.metres(stays.lon, stays.lat), stays.days_before.to_numpy(int), hours)
     found = mixture.find(visits, settings.resamples)
     lon, lat = plane.degrees(found.points)
-    table = pd.DataFrame(
-        {"lon": lon, "lat": lat, "score": found.infections, "stability": found.stability}
-    )
+    table = pd.DataFrame({"lon": lon, "lat": lat, "score": found.infections, "stability": found.stability})
 
     sources = table[table.score >= 1].head(settings.sources)
     if len(sources):
@@ -151,4 +151,6 @@ def _reason(source: Any) -> str:
     )
 
 
-JOB = Job("sources", Settings, _work, places.HAS_POINTS, "load cases with coordinates, and their visits", reads=places.READS)
+JOB = Job(
+    "sources", Settings, _work, places.HAS_POINTS, "load cases with coordinates, and their visits", reads=places.READS
+)

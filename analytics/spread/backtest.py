@@ -80,7 +80,9 @@ def _work(run: Run) -> Outcome:
     first, last = (days.number(date.fromisoformat(each)) for each in (plan.first, plan.last))
     for group, daily in days.read(run.conn, run.as_of, plan.spread_level).items():
         if len(daily) > MOST_AREAS:
-            raise DengisError(f"a backtest scores every pair, so a region may have {MOST_AREAS} areas at most; use --level")
+            raise DengisError(
+                f"a backtest scores every pair, so a region may have {MOST_AREAS} areas at most; use --level"
+            )
         if len(daily) > 1 and daily.count(last, last - first + SICK_DAYS, 10**9).any():
             # The paper's window is the backward one, eleven days on, with every case known from its onset.
             daily = daily.without_delays() if plan.retrospective else daily

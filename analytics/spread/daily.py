@@ -10,13 +10,16 @@ from scipy import sparse
 
 from dengis.db.connection import Connection, frame, hash_joins
 
-HAS_AREAS = "SELECT count(*) > 1 FROM (SELECT DISTINCT area_id FROM core.counted_cases WHERE area_id <> 0 LIMIT 2) found"
+HAS_AREAS = (
+    "SELECT count(*) > 1 FROM (SELECT DISTINCT area_id FROM core.counted_cases WHERE area_id <> 0 LIMIT 2) found"
+)
 OTHERWISE = "load areas, and cases in two of them or more"
 SICK_DAYS = 15  # the paper's period of sickness, t - 3 to t + 11
 
 # The smallest areas, or those of one level. Areas that are each a region of their own form one group together.
 LOCALITIES = """
-SELECT t.area_id, t.area, CASE WHEN depth > 0 THEN region_id ELSE -1 END AS group_id, ST_X(centre) AS lon, ST_Y(centre) AS lat
+SELECT t.area_id, t.area, CASE WHEN depth > 0 THEN region_id ELSE -1 END AS group_id, ST_X(centre) AS lon,
+    ST_Y(centre) AS lat
 FROM core.area_tree t LEFT JOIN core.area_shapes s USING (area_id), ST_PointOnSurface(s.geom) centre
 WHERE t.area_id <> 0 AND (depth = nullif(%(level)s, 0) OR ((%(level)s = 0 OR depth < %(level)s)
     AND t.area_id NOT IN (SELECT parent_id FROM core.areas WHERE parent_id IS NOT NULL)))

@@ -36,7 +36,9 @@ def _arrived(edges: sparse.csr_array, infected: NDArray, delay: NDArray, steps: 
     by_then = np.concatenate([[0], np.cumsum(delay), np.full(steps, delay.sum())])
     for n in range(most):
         nodes = np.flatnonzero(np.diff(edges.indptr) > n)
-        chance = by_then[(np.arange(steps)[:, None] - infected[edges.indices[edges.indptr[nodes] + n]]).clip(0)][..., None]
+        chance = by_then[(np.arange(steps)[:, None] - infected[edges.indices[edges.indptr[nodes] + n]]).clip(0)][
+            ..., None
+        ]
         before = result[:, nodes]
         result[:, nodes] = before * (1 - chance) + np.roll(before, 1, axis=-1) * chance
     return result
@@ -79,7 +81,9 @@ def fit(edges: sparse.csr_array, cluster: NDArray, infected: NDArray, delay: NDA
         return Fit(height, peak, likelihood, np.diff(totals, axis=0, prepend=0), external)
 
     def best(peak: int) -> Fit:
-        found = minimize_scalar(lambda x: -solved(np.exp(x), peak).likelihood, bounds=(np.log(0.005), np.log(0.99)), options={"xatol": 0.02})
+        found = minimize_scalar(
+            lambda x: -solved(np.exp(x), peak).likelihood, bounds=(np.log(0.005), np.log(0.99)), options={"xatol": 0.02}
+        )
         return solved(float(np.exp(found.x)), peak)
 
     return max(map(best, _PEAKS), key=lambda each: each.likelihood)

@@ -41,13 +41,22 @@ def _study(homes: pd.DataFrame, first: date, weeks: int, resolution: int) -> dic
     if (nodes.week < weeks).sum() < _FEWEST:
         return {}
     (cluster, districts), at = pd.factorize(nodes.district_id), {cell: n for n, cell in enumerate(nodes.cell)}
-    pairs = [(n, at[other]) for cell, n in at.items() for other in h3.grid_ring(cell, 1) if other in at and cluster[at[other]] == cluster[n]]
-    edges = sparse.csr_array((np.ones(len(pairs)), tuple(np.array(pairs, int).reshape(-1, 2).T)), shape=(len(nodes),) * 2)
+    pairs = [
+        (n, at[other])
+        for cell, n in at.items()
+        for other in h3.grid_ring(cell, 1)
+        if other in at and cluster[at[other]] == cluster[n]
+    ]
+    edges = sparse.csr_array(
+        (np.ones(len(pairs)), tuple(np.array(pairs, int).reshape(-1, 2).T)), shape=(len(nodes),) * 2
+    )
     mean, variance = generation_time(_TEMP_C)
     delay = np.diff(gamma.cdf([0, *(7 * np.arange(1.5, 9))], mean**2 / variance, scale=variance / mean))
     fit = exposure.fit(edges, cluster, nodes.week.to_numpy(), delay, weeks)
 
-    struck = nodes.assign(external=fit.from_outside, cluster=cluster, imported=nodes.imported.astype(float))[nodes.week < weeks]
+    struck = nodes.assign(external=fit.from_outside, cluster=cluster, imported=nodes.imported.astype(float))[
+        nodes.week < weeks
+    ]
     table = struck.groupby(["cluster", "week"], as_index=False).agg(
         infections=("external", "size"), external_share=("external", "mean"), imported_share=("imported", "mean")
     )
@@ -56,8 +65,17 @@ def _study(homes: pd.DataFrame, first: date, weeks: int, resolution: int) -> dic
         week_start=(np.datetime64(first) + 7 * table.week.to_numpy()).astype(str),
         event_profile=fit.profile[table.week, table.cluster],
     )
-    summary = {"rho1": fit.height, "rho2": fit.peak, "nodes": len(nodes), "infections": len(struck), "external_share": struck.external.mean()}
-    return {"exposure": table.drop(columns=["cluster", "week"]).round(4), "exposure fit": pd.DataFrame([summary | _against_flags(struck)]).round(4)}
+    summary = {
+        "rho1": fit.height,
+        "rho2": fit.peak,
+        "nodes": len(nodes),
+        "infections": len(struck),
+        "external_share": struck.external.mean(),
+    }
+    return {
+        "exposure": table.drop(columns=["cluster", "week"]).round(4),
+        "exposure fit": pd.DataFrame([summary | _against_flags(struck)]).round(4),
+    }
 
 
 def _against_flags(struck: pd.DataFrame) -> dict[str, float]:
@@ -67,15 +85,23 @@ def _against_flags(struck: pd.DataFrame) -> dict[str, float]:
         return {}
     imported, local = (flagged.external[flagged.imported == flag] for flag in (1, 0))
     weekly = flagged.groupby("week")[["external", "imported"]].mean()
-    found = {"imported_share": flagged.imported.mean(), "imported_auc": mannwhitneyu(imported, local).statistic / len(imported) / len(local)}
+    found = {
+        "imported_share": flagged.imported.mean(),
+        "imported_auc": mannwhitneyu(imported, local).statistic / len(imported) / len(local),
+    }
     return found | ({"weekly_spearman": spearmanr(weekly).statistic} if weekly.nunique().min() > 2 else {})
 
 
 def _work(run: Run) -> Outcome:
     weeks = run.settings.exposure_weeks
     before = date.fromordinal(run.as_of.toordinal() - 7 * weeks)
-    homes, first = frame(run.conn, _HOMES, {"as_of": run.as_of, "before": before}), date.fromordinal(before.toordinal() + 1)
-    tasks = {region: (own, first, weeks, run.settings.exposure_resolution) for region, own in homes.groupby("region_id")}
+    homes, first = (
+        frame(run.conn, _HOMES, {"as_of": run.as_of, "before": before}),
+        date.fromordinal(before.toordinal() + 1),
+    )
+    tasks = {
+        region: (own, first, weeks, run.settings.exposure_resolution) for region, own in homes.groupby("region_id")
+    }
     made = {region: tables for region, tables in run.each(_study, tasks).items() if tables}
     for region, tables in made.items():
         run.publish("exposure", tables["exposure"])
@@ -84,7 +110,10 @@ def _work(run: Run) -> Outcome:
         return Outcome(0, f"no region has {_FEWEST} infected cells in the last {weeks} weeks.")
     fits = pd.concat(each["exposure fit"] for each in made.values())
     share = np.average(fits.external_share, weights=fits.infections)
-    return Outcome(int(fits.infections.sum()), f"of {plural(fits.infections.sum(), 'infected cell')}, {share:.0%} were not reached from next door.")
+    return Outcome(
+        int(fits.infections.sum()),
+        f"of {plural(fits.infections.sum(), 'infected cell')}, {share:.0%} were not reached from next door.",
+    )
 
 
 JOB = Job("exposure", Settings, _work, places.HAS_POINTS, "load cases with coordinates")

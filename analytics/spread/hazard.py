@@ -26,7 +26,9 @@ def reach(daily: Daily) -> sparse.csr_array:
         points = in_space(daily.areas.lon.iloc[placed], daily.areas.lat.iloc[placed])
         metres, which = KDTree(points).query(points, list(range(2, min(_NEAREST + 1, len(placed)) + 1)))
         near[placed[:, None], placed[which]] = np.maximum(metres, 100) ** -2.0
-    parts = [sparse.diags_array(1 / np.maximum(each.sum(axis=1), 1e-30)) @ each for each in (near.tocsr(), daily.borders)]
+    parts = [
+        sparse.diags_array(1 / np.maximum(each.sum(axis=1), 1e-30)) @ each for each in (near.tocsr(), daily.borders)
+    ]
     return sparse.csr_array(parts[0] + parts[1]) / 2
 
 

@@ -36,25 +36,37 @@ def _study(rows: pd.DataFrame, projection: str) -> dict[str, pd.DataFrame]:
     cases = rows.pivot_table("cases", "area_id", "week", "sum", fill_value=0)
     weights = two_mode.project(cases.to_numpy() > 0, projection)
     table = two_mode.measures(weights).round(6)
-    table = table.assign(area_id=cases.index, cases=cases.sum(axis=1).to_numpy(int), weeks=(cases > 0).sum(axis=1).to_numpy())
+    table = table.assign(
+        area_id=cases.index, cases=cases.sum(axis=1).to_numpy(int), weeks=(cases > 0).sum(axis=1).to_numpy()
+    )
     table = table.sort_values(["strength", "cases", "betweenness"], ascending=False, kind="stable")
     rank = np.arange(1, len(table) + 1)
     return {
         "hubs": table.assign(rank=rank, is_hub=rank <= np.ceil(_HUB_SHARE * len(table))),
-        "power law": pd.DataFrame([{"measure": each} | two_mode.power_law(table[each].to_numpy(float)) for each in ("strength", "degree", "cases")]),
+        "power law": pd.DataFrame(
+            [
+                {"measure": each} | two_mode.power_law(table[each].to_numpy(float))
+                for each in ("strength", "degree", "cases")
+            ]
+        ),
         "robustness": two_mode.robustness(weights, table.index.to_numpy()),
     }
 
 
 def _work(run: Run) -> Outcome:
     rows = weekly(run.conn, run.as_of, run.settings.hub_weeks, run.settings.spread_level)
-    tasks = {group: (own, run.settings.projection) for group, own in rows.groupby("group_id") if own.area_id.nunique() > 1}
+    tasks = {
+        group: (own, run.settings.projection) for group, own in rows.groupby("group_id") if own.area_id.nunique() > 1
+    }
     made = run.each(_study, tasks)
     for group, tables in made.items():
         for name, table in tables.items():
             run.publish(name, table if name == "hubs" else table.assign(area_id=group if group >= 0 else None))
     hubs = [each["hubs"] for each in made.values()]
-    message = f"{plural(sum(each.is_hub.sum() for each in hubs), 'focal hub')} among {plural(sum(map(len, hubs)), 'area')} with cases."
+    message = (
+        f"{plural(sum(each.is_hub.sum() for each in hubs), 'focal hub')} among"
+        f" {plural(sum(map(len, hubs)), 'area')} with cases."
+    )
     return Outcome(sum(int(each.cases.sum()) for each in hubs), message)
 
 
@@ -62,7 +74,8 @@ JOB = Job(
     "hubs",
     Settings,
     _work,
-    "SELECT count(*) > 1 FROM (SELECT area_id FROM core.cases WHERE area_id <> 0 UNION SELECT area_id FROM core.counts) found",
+    "SELECT count(*) > 1 FROM (SELECT area_id FROM core.cases WHERE area_id <> 0 UNION SELECT area_id"
+    " FROM core.counts) found",
     "load cases or weekly counts for two areas or more",
     reads=("areas", "cases", "counts"),
 )

@@ -20,7 +20,8 @@ _WORTH_AN_ARROW = 0.05
 _WINNERS = """
 SELECT DISTINCT ON (area_id) coalesce(area_id, -1), content ->> 'model' FROM analysis.findings
 WHERE run_id = (
-    SELECT max(id) FROM analysis.runs WHERE job = 'spread backtest' AND status = 'done' AND (settings ->> 'last')::date + 14 <= %s
+    SELECT max(id) FROM analysis.runs WHERE job = 'spread backtest' AND status = 'done'
+        AND (settings ->> 'last')::date + 14 <= %s
         AND settings @> jsonb_build_object('retrospective', false, 'spread_level', %s::integer)
         AND settings @> '{"models": ["hazard"], "networks": ["fortnight"]}')
     AND content @> '{"network": "fortnight", "subset": "all"}' AND (content -> 'horizon')::integer > 1
@@ -51,12 +52,17 @@ def _outlook(daily: Daily, today: int, name: str) -> tuple[pd.DataFrame, pd.Data
     sources = pd.DataFrame({"to": pressure.row, "source": pressure.col, "share": pressure.data}).query("share > 0")
     sources["share"] /= sources.groupby("to").share.transform("sum")
     sources = sources.sort_values("share", ascending=False, kind="stable").groupby("to").head(2)
-    likeliest = sources.drop_duplicates("to").set_index("to").source.map(lambda at: names[at]).reindex(range(len(daily)))
+    likeliest = (
+        sources.drop_duplicates("to").set_index("to").source.map(lambda at: names[at]).reindex(range(len(daily)))
+    )
     tables, arrows = [], []
     for horizon, chances in zip(_HORIZONS, _chances(daily, today, name), strict=True):
         table = pd.DataFrame({"area_id": ids, "horizon_days": horizon, "probability": chances.round(4), "model": name})
         table["recent_cases"], table["likely_from"] = recent.astype(int), likeliest.where(recent == 0)
-        table["arrival"], table["dying_out"] = table.probability.where(recent == 0), (1 - table.probability).where(recent > 0).round(4)
+        table["arrival"], table["dying_out"] = (
+            table.probability.where(recent == 0),
+            (1 - table.probability).where(recent > 0).round(4),
+        )
         tables.append(table.assign(reason=[_reason(each) for each in table.itertuples()]))
         drawn = sources[(recent[sources.to] == 0) & (chances[sources.to] >= _WORTH_AN_ARROW)]
         ends = {"area_id": ids[drawn.to], "from_id": ids[drawn.source], "arrival": chances[drawn.to].round(4)}
@@ -67,8 +73,13 @@ def _outlook(daily: Daily, today: int, name: str) -> tuple[pd.DataFrame, pd.Data
 def _reason(area: Any) -> str:
     within = f"within {area.horizon_days} days"
     if area.recent_cases:
-        return f"{plural(area.recent_cases, 'case')} in the last 15 days; a {area.dying_out:.0%} chance of dying out {within}."
-    source = f" Nearby cases are mostly in {area.likely_from}: co-occurrence, not proven transmission." * pd.notna(area.likely_from)
+        return (
+            f"{plural(area.recent_cases, 'case')} in the last 15 days; a {area.dying_out:.0%} chance of dying out"
+            f" {within}."
+        )
+    source = f" Nearby cases are mostly in {area.likely_from}: co-occurrence, not proven transmission." * pd.notna(
+        area.likely_from
+    )
     return f"No case in the last 15 days; a {area.arrival:.0%} chance of one {within}.{source}"
 
 
@@ -76,15 +87,22 @@ def _work(run: Run) -> Outcome:
     groups, chosen = days.read(run.conn, run.as_of, run.settings.spread_level), run.settings.spread_model
     winners = dict(run.conn.execute(_WINNERS, [run.as_of, run.settings.spread_level]).fetchall())
     models = {group: winners.get(group, "hazard") if chosen == "best" else chosen for group in groups}
-    made = run.each(_outlook, {group: (daily, days.number(run.as_of), models[group]) for group, daily in groups.items()})
+    made = run.each(
+        _outlook, {group: (daily, days.number(run.as_of), models[group]) for group, daily in groups.items()}
+    )
     if not made:
         return Outcome(0, "no case in any area is known by then.")
     table, arrows = (pd.concat(each) for each in zip(*made.values(), strict=True))
     run.publish("spread", table)
     run.publish("arrows", arrows)
     last = table[table.horizon_days == _HORIZONS[-1]]
-    message = f"{plural(len(last), 'area')} by {', '.join(sorted(set(models.values())))}; within 14 days dengue is expected"
-    return Outcome(int(last.recent_cases.sum()), f"{message} to reach {last.arrival.sum():.0f} more and leave {last.dying_out.sum():.0f}.")
+    message = (
+        f"{plural(len(last), 'area')} by {', '.join(sorted(set(models.values())))}; within 14 days dengue is expected"
+    )
+    return Outcome(
+        int(last.recent_cases.sum()),
+        f"{message} to reach {last.arrival.sum():.0f} more and leave {last.dying_out.sum():.0f}.",
+    )
 
 
 JOB = Job("spread", Settings, _work, days.HAS_AREAS, days.OTHERWISE)

@@ -69,7 +69,9 @@ def silhouette(distances: NDArray, labels: NDArray) -> float:
 def clustered(features: NDArray, method: str) -> NDArray:
     """Rows are areas. The number of clusters, or DBSCAN's radius, is the one with the best silhouette."""
     with warnings.catch_warnings(action="ignore"):  # about columns with no value, and clusters left empty
-        points = np.nan_to_num((features - np.nanmean(features, axis=0)) / np.maximum(np.nanstd(features, axis=0), 1e-9))
+        points = np.nan_to_num(
+            (features - np.nanmean(features, axis=0)) / np.maximum(np.nanstd(features, axis=0), 1e-9)
+        )
         distinct = len(np.unique(points, axis=0))
         if distinct < 2 or len(points) < 3:
             return np.zeros(len(points), int)
@@ -86,7 +88,9 @@ def clustered(features: NDArray, method: str) -> NDArray:
 def groups(daily: Daily, network: str, infections: NDArray, known: dict[str, NDArray]) -> NDArray:
     """By day and area: who would be linked, if both had infections."""
     if network in ("kmeans", "dbscan"):
-        features = np.stack([infections @ daily.borders, *(known[name] for name in CLUSTERED_BY if name in known)], axis=-1)
+        features = np.stack(
+            [infections @ daily.borders, *(known[name] for name in CLUSTERED_BY if name in known)], axis=-1
+        )
         return np.array([clustered(each, network) for each in features])
     return np.zeros(infections.shape, int) + (neighbourhoods(daily) if network == "neighbour" else 0)
 

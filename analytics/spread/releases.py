@@ -46,7 +46,10 @@ def simulate(kind: Mosquitoes, released: NDArray, unmated: bool = False, breedin
         history.append([virgins + mated + sterile + zero, sterile, loose])
         # Beverton and Holt's crowding, scaled to stand still at the usual numbers.
         young.append(breeding * emerging * kind.growth * mated / (usual + (kind.growth - 1) * (mated + sterile)))
-        theirs, mating = kind.competitiveness * loose / (kind.competitiveness * loose + males + 1e-12), _MATING * virgins
+        theirs, mating = (
+            kind.competitiveness * loose / (kind.competitiveness * loose + males + 1e-12),
+            _MATING * virgins,
+        )
         new = young.pop(0)
         mated, sterile = (mated + mating * (1 - theirs)) * lives[0], (sterile + mating * theirs) * lives[0]
         virgins, males = (virgins - mating) * lives[0] + new, males * lives[1] + new
@@ -97,6 +100,8 @@ def recommend(seasons: NDArray, males: float, weeks: int, kind: Mosquitoes) -> t
         at_random = (chosen * shifted[start].T).sum(axis=1)
         for where, gains in (("hubs", at_hubs[start]), ("random", at_random)):
             rows.append((where, sites, start, round(released[0]), gains.mean(), *np.quantile(gains, [0.05, 0.5, 0.95])))
-    table = pd.DataFrame(rows, columns=["placement", "sites", "start_week", "males_a_week", "mean", "low", "median", "high"])
+    table = pd.DataFrame(
+        rows, columns=["placement", "sites", "start_week", "males_a_week", "mean", "low", "median", "high"]
+    )
     best = int(table["mean"][::2].argmax())
     return table.assign(recommended=table.index == 2 * best), curves[best]

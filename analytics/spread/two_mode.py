@@ -71,12 +71,21 @@ def power_law(values: NDArray) -> dict[str, float | str]:
     def lognormal(shape: NDArray) -> NDArray:
         return norm.logpdf(logs, shape[0], np.exp(shape[1])) - norm.logsf(0, shape[0], np.exp(shape[1]))
 
-    best = minimize(lambda shape: -lognormal(shape).sum(), [logs.mean(), np.log(logs.std())], bounds=[(-50, 50), (-12, 3)])
+    best = minimize(
+        lambda shape: -lognormal(shape).sum(), [logs.mean(), np.log(logs.std())], bounds=[(-50, 50), (-12, 3)]
+    )
     ratios = -np.log(logs.mean()) - logs / logs.mean() - lognormal(best.x)
     z = ratios.sum() / max(ratios.std() * np.sqrt(len(logs)), 1e-12)
     p = 2 * norm.sf(abs(z))
     verdict = "the data cannot tell them apart" if p > 0.1 else "power law" if z > 0 else "lognormal"
-    return {"exponent": 1 + 1 / logs.mean(), "minimum": low, "tail": len(logs), "vuong": z, "p_value": p, "verdict": verdict}
+    return {
+        "exponent": 1 + 1 / logs.mean(),
+        "minimum": low,
+        "tail": len(logs),
+        "vuong": z,
+        "p_value": p,
+        "verdict": verdict,
+    }
 
 
 def robustness(weights: NDArray, hubs_first: NDArray, trials: int = 10) -> pd.DataFrame:

@@ -36,7 +36,9 @@ class _Embedding:
         vectors = skip_gram([self._walk(start, rng) for start in range(count) for _ in range(_WALKS)], count, rng)
         pairs, days = (vectors[:, None] * vectors).reshape(-1, _SIZE), self._linked.ravel()
         weights = np.concatenate([days, len(self._labels) - days]) + 0.01
-        fitted = LogisticRegression(max_iter=500).fit(np.tile(pairs, (2, 1)), np.repeat([1, 0], len(pairs)), weights / weights.mean())
+        fitted = LogisticRegression(max_iter=500).fit(
+            np.tile(pairs, (2, 1)), np.repeat([1, 0], len(pairs)), weights / weights.mean()
+        )
         self._chances = fitted.predict_proba(pairs)[:, 1].reshape(count, count)
 
     def _walk(self, start: int, rng: np.random.Generator) -> list[int]:

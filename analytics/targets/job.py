@@ -72,7 +72,9 @@ def choose(run: Run) -> tuple[pd.DataFrame, int]:
     with hash_joins(run.conn):
         cases, outings = big_frame(run.conn, _CASES, params), big_frame(run.conn, _OUTINGS, params)
     active = cases[cases.region_id.isin(cases.region_id[cases.onset_ago < model.RECENT_DAYS])]
-    tasks = {region: _task(run, group, outings[outings.region_id == region]) for region, group in active.groupby("region_id")}
+    tasks = {
+        region: _task(run, group, outings[outings.region_id == region]) for region, group in active.groupby("region_id")
+    }
     found = [each.assign(region_id=region) for region, each in run.each(_choose_in, tasks).items()]
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(), len(active)
 
@@ -149,4 +151,6 @@ def _work(run: Run) -> Outcome:
     return Outcome(used, f"{plural(len(targets), 'target')} in {plural(targets.region_id.nunique(), 'region')}.")
 
 
-JOB = Job("targets", Settings, _work, places.HAS_POINTS, "load cases with coordinates", reads=(*places.READS, "surveys"))
+JOB = Job(
+    "targets", Settings, _work, places.HAS_POINTS, "load cases with coordinates", reads=(*places.READS, "surveys")
+)

@@ -138,7 +138,9 @@ def _origins(cases: Events) -> list[tuple[int, float]]:
     return [(int(ago[n]), weight[n]) for n in np.argsort(-weight, kind="stable")[:_ORIGINS] if weight[n]]
 
 
-def outlook(cases: Events, outings: Events, cells: tuple[NDArray, NDArray], covariates: tuple[NDArray, NDArray]) -> Outlook:
+def outlook(
+    cases: Events, outings: Events, cells: tuple[NDArray, NDArray], covariates: tuple[NDArray, NDArray]
+) -> Outlook:
     """`covariates` are columns for the cells, and the coefficient to expect of each before seeing data."""
     field, (extra, expected) = _Field(cases, outings, cells), covariates
     sums = field.sums(now := field.layers(0), np.arange(len(field.cells)))

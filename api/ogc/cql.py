@@ -42,7 +42,15 @@ def to_sql(text: str, language: str, layer: Layer, system: Crs) -> sql.Composabl
         raise BadRequest(f"the filter is not {language}: {error}") from None
     try:
         return _Translator(layer, system).test(tree)
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError, shapely.errors.ShapelyError):
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+        shapely.errors.ShapelyError,
+    ):
         raise BadRequest("the filter has an operator with the wrong arguments") from None
 
 
@@ -113,7 +121,7 @@ class _Translator:
         return self._system.back(sql.SQL("{}::geometry").format(shapely.to_wkb(shape, hex=True, output_dimension=2)))
 
     def _span(self, node: Any) -> list[sql.Composable]:
-        ends = node["interval"] if "interval" in node else [node, node]
+        ends = node.get("interval", [node, node])
         return [
             sql.Literal(limit) if end == ".." else sql.SQL("({})::date").format(self._value(end, "date"))
             for end, limit in zip(ends, (date.min, date.max), strict=True)

@@ -110,7 +110,12 @@ def item(name: str, key: str) -> Response:
     collection = f"{base_url()}/collections/{name}"
     links = [
         {"rel": "self", "type": _GEOJSON, "title": "This item", "href": f"{collection}/items/{quote(key)}"},
-        {"rel": "alternate", "type": "text/html", "title": "As HTML", "href": f"{collection}/items/{quote(key)}?f=html"},
+        {
+            "rel": "alternate",
+            "type": "text/html",
+            "title": "As HTML",
+            "href": f"{collection}/items/{quote(key)}?f=html",
+        },
         {"rel": "collection", "type": "application/json", "title": name, "href": collection},
     ]
     headers = {"Content-Crs": f"<{conditions.crs(args, 'crs').uri}>"}

@@ -19,7 +19,10 @@ _COUNTED = ["has", "point_count"]
 def _source(name: str) -> dict[str, Any]:
     """The request's own filters go on to the tiles."""
     query = urlencode(request.args.to_dict() | {"f": "mvt"})
-    return {"tiles": [f"{base_url()}/collections/{name}/tiles/WebMercatorQuad/{{z}}/{{y}}/{{x}}?{query}"], "maxzoom": _SHARPEST}
+    return {
+        "tiles": [f"{base_url()}/collections/{name}/tiles/WebMercatorQuad/{{z}}/{{y}}/{{x}}?{query}"],
+        "maxzoom": _SHARPEST,
+    }
 
 
 def tilejson(name: str) -> Response:
@@ -67,7 +70,12 @@ def _colour(own: Style) -> Any:
     if own.colour_column:
         return ["get", own.colour_column]
     if own.classes:
-        return ["match", ["to-string", ["get", own.by]], *(str(part) for pair in own.classes for part in pair[:2]), own.colour]
+        return [
+            "match",
+            ["to-string", ["get", own.by]],
+            *(str(part) for pair in own.classes for part in pair[:2]),
+            own.colour,
+        ]
     if own.steps:
         return ["step", ["coalesce", ["get", own.by], -1], own.colour, *(part for pair in own.steps for part in pair)]
     return own.colour
@@ -87,10 +95,22 @@ def _paints(own: Style) -> list[tuple[str, Any, dict[str, Any]]]:
         at_zoom_0 = ["/", ["get", own.radius], ["*", _METRES_A_PIXEL, ["cos", ["*", ["get", "lat"], math.pi / 180]]]]
         stops = [part for zoom in range(0, 23, 2) for part in (zoom, ["max", 2, ["*", 2**zoom, at_zoom_0]])]
         radius = ["interpolate", ["exponential", 2], ["zoom"], *stops]
-    paint: dict[str, Any] = {"circle-opacity": own.opacity, "circle-stroke-width": 0.7, "circle-stroke-color": own.colour}
+    paint: dict[str, Any] = {
+        "circle-opacity": own.opacity,
+        "circle-stroke-width": 0.7,
+        "circle-stroke-color": own.colour,
+    }
     if own.colour_column:  # thousands of pale circles would be a mesh of outlines
-        paint |= {"circle-stroke-opacity": ["get", "score"], "circle-opacity": ["*", own.opacity, ["sqrt", ["get", "score"]]]}
-    counted = {"circle-color": own.colour, "circle-opacity": own.opacity, "circle-stroke-opacity": 1, "circle-radius": ["+", 1.5, ["ln", ["get", "point_count"]]]}
+        paint |= {
+            "circle-stroke-opacity": ["get", "score"],
+            "circle-opacity": ["*", own.opacity, ["sqrt", ["get", "score"]]],
+        }
+    counted = {
+        "circle-color": own.colour,
+        "circle-opacity": own.opacity,
+        "circle-stroke-opacity": 1,
+        "circle-radius": ["+", 1.5, ["ln", ["get", "point_count"]]],
+    }
     return [
         ("circle", ["!", _COUNTED], paint | {"circle-color": colour, "circle-radius": radius}),
         ("circle", _COUNTED, paint | counted),

@@ -41,7 +41,11 @@ def _shared() -> dict[str, Any]:
         _query("limit", "Features a page.", {"type": "integer", "minimum": 1, "maximum": largest, "default": largest}),
         _query("offset", "Features to skip.", {"type": "integer", "minimum": 0}),
         _query("after", "The last id of the page before, as the next link gives it."),
-        _query("bbox", "West, south, east, north.", {"type": "array", "minItems": 4, "maxItems": 6, "items": {"type": "number"}}),
+        _query(
+            "bbox",
+            "West, south, east, north.",
+            {"type": "array", "minItems": 4, "maxItems": 6, "items": {"type": "number"}},
+        ),
         _query("datetime", "A day, or two with / between them.", _TEXT | {"example": "2023-09-01/.."}),
         _query("filter", "A CQL2 filter.", _TEXT | {"example": "simulated = false"}),
         _query("filter-lang", "The filter's language.", _one_of("cql2-text", "cql2-json")),
@@ -94,7 +98,9 @@ def _tiles(entry: dict[str, Any]) -> dict[str, Any]:
     tile["responses"] |= {"204": {"description": "The tile is empty"}, "304": {"description": "It has not changed"}}
     return {
         "/tiles": {"get": _operation("Tile sets")},
-        "/tiles/WebMercatorQuad": {"get": _operation("The tile set", _query("f", "The format.", _one_of("json", "tilejson")))},
+        "/tiles/WebMercatorQuad": {
+            "get": _operation("The tile set", _query("f", "The format.", _one_of("json", "tilejson")))
+        },
         "/tiles/WebMercatorQuad/{tileMatrix}/{tileRow}/{tileCol}": {"get": tile},
         "/style": {"get": _operation("A MapLibre style", *filters, media=(_JSON,))},
     }
@@ -129,7 +135,9 @@ def _coverage(entry: dict[str, Any]) -> dict[str, Any]:
 
 def _processes() -> dict[str, Any]:
     process, job = _path("processId", _one_of("all", *current_app.extensions["jobs"].names)), _path("jobId")
-    start = _posting(_operation("Start a run", process), {"type": "object", "properties": {"inputs": {"type": "object"}}})
+    start = _posting(
+        _operation("Start a run", process), {"type": "object", "properties": {"inputs": {"type": "object"}}}
+    )
     start["responses"]["201"] = start["responses"].pop("200")
     return {
         "/processes": {"get": _operation("The jobs that can be run")},

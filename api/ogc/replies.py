@@ -7,7 +7,9 @@ from flask import Response, abort, jsonify, render_template, request
 
 def wanted_format(*offered: str) -> str:
     """The first is the default, unless a browser is asking."""
-    accepted = request.accept_mimetypes.best_match(["application/json", "application/geo+json", "text/html", "text/csv"])
+    accepted = request.accept_mimetypes.best_match(
+        ["application/json", "application/geo+json", "text/html", "text/csv"]
+    )
     usual = (accepted or "").removeprefix("text/")
     format_ = request.args.get("f", usual if usual in offered else offered[0])
     if format_ not in offered:

@@ -29,7 +29,8 @@ _TILE = """
 WITH found AS MATERIALIZED (SELECT {columns}, geom FROM {view} WHERE geom && {box} AND {where} LIMIT {most} + 1)
 SELECT CASE WHEN (SELECT count(*) FROM found) <= {most} THEN (
     SELECT coalesce(ST_AsMVT(tile, {name}, {extent}), '') FROM (
-        SELECT {columns}, ST_AsMVTGeom(ST_Transform({shape}, 3857), {envelope}, {extent}, {extent} / 32) AS geom FROM found
+        SELECT {columns}, ST_AsMVTGeom(ST_Transform({shape}, 3857), {envelope}, {extent}, {extent} / 32) AS geom
+        FROM found
     ) tile WHERE geom IS NOT NULL) END
 """
 _COUNTS = """
@@ -88,7 +89,9 @@ def tile(name: str, matrix: str, z: str, y: str, x: str) -> Response:
     entry = catalogue().provider(name, "tile")
     replies.wanted_format("mvt", "pbf")
     check_scheme(matrix)
-    zoom, row, column = (typed(f"the tile's {part}", "integer", text) for part, text in zip("zyx", (z, y, x), strict=True))
+    zoom, row, column = (
+        typed(f"the tile's {part}", "integer", text) for part, text in zip("zyx", (z, y, x), strict=True)
+    )
     if not (0 <= zoom <= DEEPEST and 0 <= row < 2**zoom and 0 <= column < 2**zoom):
         abort(404, f"there is no tile {z}/{y}/{x}: z is 0 to {DEEPEST}, and y and x are under 2 to the power z")
     features = ViewFeatures(catalogue().provider(name, "feature"))

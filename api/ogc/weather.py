@@ -32,7 +32,8 @@ VARIABLES = {
 _MOST_VALUES, _WIDEST = 500_000, 256
 _GRID = """
 SELECT west, north, dx, dy, ST_XMin(whole), ST_YMin(whole), ST_XMax(whole), ST_YMax(whole) FROM (
-    SELECT *, ST_Extent(extent) OVER () AS whole FROM core.grids_of(%s) WHERE extent && ST_MakeEnvelope(%s, %s, %s, %s, 4326)
+    SELECT *, ST_Extent(extent) OVER () AS whole FROM core.grids_of(%s)
+    WHERE extent && ST_MakeEnvelope(%s, %s, %s, %s, 4326)
 ) grids ORDER BY dx * dy LIMIT 1
 """
 _DAYS = """
@@ -40,7 +41,8 @@ SELECT min(first), max(last) FROM unnest(%s::text[]) v, LATERAL (
     SELECT min(day) AS first, max(day) AS last FROM core.rasters WHERE variable = core.stored_variable(v) COLLATE "C") d
 """
 _VALUES = """
-SELECT array_agg(n - 1), array_agg(day - %(first)s), array_agg(value) FROM core.days_at_points(%(variable)s, %(lon)b, %(lat)b,
+SELECT array_agg(n - 1), array_agg(day - %(first)s), array_agg(value)
+FROM core.days_at_points(%(variable)s, %(lon)b, %(lat)b,
     array_fill(%(first)s::date, ARRAY[%(count)s]), array_fill(%(last)s::date, ARRAY[%(count)s]), 'infinity')
 WHERE %(count)s = 1 OR NOT from_next_cell
 """
@@ -115,7 +117,11 @@ def _sample(conn: Connection, variable: str, lon: NDArray, lat: NDArray, inside:
 def _covjson(cube: _Cube | None, domain: str) -> dict[str, Any] | None:
     if cube is None:
         return None
-    axes = {"t": [f"{day}T00:00:00Z" for day in cube.days], "y": cube.ys.round(7).tolist(), "x": cube.xs.round(7).tolist()}
+    axes = {
+        "t": [f"{day}T00:00:00Z" for day in cube.days],
+        "y": cube.ys.round(7).tolist(),
+        "x": cube.xs.round(7).tolist(),
+    }
     used = ["t"] if domain == "PointSeries" else list(axes)
     return {
         "type": "Coverage",
@@ -191,7 +197,9 @@ def _geotiff(cube: _Cube) -> bytes:
     transform = Affine(dx, 0, cube.bounds[0], 0, -dy, cube.bounds[3])
     size = dict(zip(("count", "height", "width"), bands.shape, strict=True))
     with MemoryFile() as memory:
-        with memory.open(driver="GTiff", dtype="float32", crs="EPSG:4326", transform=transform, nodata=np.nan, **size) as file:
+        with memory.open(
+            driver="GTiff", dtype="float32", crs="EPSG:4326", transform=transform, nodata=np.nan, **size
+        ) as file:
             file.write(bands)
             file.descriptions = [f"{name} {day}" for name in cube.values for day in cube.days]
         return bytes(memory.read())

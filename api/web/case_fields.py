@@ -17,7 +17,12 @@ from dengis.etl import dates
 VISIT = ("day", "start", "end", "place", "lon", "lat")
 _NO_NUL = r"[^\x00]*\Z"
 _YES_NO = {"true": _l("Yes"), "false": _l("No")}
-_RESULTS = {"positive": _l("Positive"), "negative": _l("Negative"), "equivocal": _l("Equivocal"), "pending": _l("Pending")}
+_RESULTS = {
+    "positive": _l("Positive"),
+    "negative": _l("Negative"),
+    "equivocal": _l("Equivocal"),
+    "pending": _l("Pending"),
+}
 
 
 def _possible_day(form: Any, field: Any) -> None:
@@ -75,7 +80,12 @@ class CaseForm(FlaskForm):
     imported = _one(_l("Imported"), _YES_NO)
     outbreak = _one(
         _l("Outbreak status"),
-        {"sporadic": _l("Sporadic"), "WB": _l("New (WB)"), "WT": _l("Controlled (WT)"), "WTK": _l("Uncontrolled (WTK)")},
+        {
+            "sporadic": _l("Sporadic"),
+            "WB": _l("New (WB)"),
+            "WT": _l("Controlled (WT)"),
+            "WTK": _l("Uncontrolled (WTK)"),
+        },
     )
     outbreak_place = _text(_l("Outbreak locality"))
     linked_case = _text(_l("Linked or first case"))
@@ -89,13 +99,22 @@ class CaseForm(FlaskForm):
     )
     warning_signs = _many(
         _l("Warning signs"),
-        {"abdominal pain": _l("Abdominal pain"), "vomiting": _l("Persistent vomiting"), "fluid": _l("Fluid accumulation")}
+        {
+            "abdominal pain": _l("Abdominal pain"),
+            "vomiting": _l("Persistent vomiting"),
+            "fluid": _l("Fluid accumulation"),
+        }
         | {"bleeding": _l("Mucosal bleeding"), "lethargy": _l("Lethargy or restlessness")}
         | {"liver": _l("Liver enlarged over 2 cm"), "haematocrit": _l("Rising haematocrit, falling platelets")},
     )
     classification = _one(
         _l("Case classification"),
-        {"suspected": _l("Suspected"), "probable": _l("Probable"), "confirmed": _l("Confirmed"), "discarded": _l("Discarded")},
+        {
+            "suspected": _l("Suspected"),
+            "probable": _l("Probable"),
+            "confirmed": _l("Confirmed"),
+            "discarded": _l("Discarded"),
+        },
     )
     severity = _one(
         _l("Clinical classification"),
@@ -155,7 +174,10 @@ SECTIONS = [
         " outbreak_place linked_case",
     ),
     (_l("Illness"), "symptoms warning_signs classification severity syndrome diagnosed_date"),
-    (_l("Laboratory"), "ns1 ns1_date igm igm_date igg igg_date pcr pcr_date serotype haematocrit white_cells platelets"),
+    (
+        _l("Laboratory"),
+        "ns1 ns1_date igm igm_date igg igg_date pcr pcr_date serotype haematocrit white_cells platelets",
+    ),
     (_l("Vaccination and outcome"), "vaccinated first_dose_date last_dose_date outcome died_date notes"),
 ]
 
@@ -175,7 +197,10 @@ def read_visit(typed: dict[str, str]) -> list[Any]:
     """Its parts in a fixed form, so that like visits compare equal. Raises ValueError with words for the user."""
     try:
         day = date.fromisoformat(typed["day"])
-        times = [time.fromisoformat(typed[part]).isoformat()[:8].removesuffix(":00") if typed[part] else "" for part in ("start", "end")]
+        times = [
+            time.fromisoformat(typed[part]).isoformat()[:8].removesuffix(":00") if typed[part] else ""
+            for part in ("start", "end")
+        ]
         point = [float(typed[part]) for part in ("lon", "lat")] if typed["lon"] or typed["lat"] else []
     except ValueError:
         raise ValueError(_("The day, a time or the point cannot be read.")) from None

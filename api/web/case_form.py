@@ -30,7 +30,8 @@ SELECT DISTINCT ON (turn, name) name, ST_X(geom) AS lon, ST_Y(geom) AS lat, exac
     (SELECT 2, address, geom, true FROM core.visits
         WHERE address ILIKE %(like)s AND core.is_pinpointed(geom, precision) ORDER BY date DESC LIMIT 200)
     UNION ALL
-    (SELECT 3, name, ST_PointOnSurface(geom), false FROM gis.areas WHERE name ILIKE %(like)s AND geom IS NOT NULL LIMIT 5)
+    (SELECT 3, name, ST_PointOnSurface(geom), false FROM gis.areas WHERE name ILIKE %(like)s
+        AND geom IS NOT NULL LIMIT 5)
 ) found ORDER BY turn, name LIMIT 15
 """
 
@@ -47,8 +48,14 @@ def _page(form: CaseForm, diary: list[dict[str, str]], seen: str, faults: list[s
 
 def unsaved(status: int) -> str:
     """For when the session has ended or the database is away. It shows only what the request brought."""
-    fault = _("Not saved: log in again in another tab, then save.") if status == 401 else _("Not saved: the server has a fault. Try again in a moment.")
-    return _page(CaseForm(), case_fields.typed_diary(request.form), request.form.get("seen", "{}"), [fault], log_in=status == 401)
+    fault = (
+        _("Not saved: log in again in another tab, then save.")
+        if status == 401
+        else _("Not saved: the server has a fault. Try again in a moment.")
+    )
+    return _page(
+        CaseForm(), case_fields.typed_diary(request.form), request.form.get("seen", "{}"), [fault], log_in=status == 401
+    )
 
 
 def _offer_units(form: CaseForm, current: str | None) -> None:
@@ -85,7 +92,9 @@ def new() -> Any:
 def _shown(values: dict[str, Any], seen: dict[str, Any], faults: list[str]) -> str:
     form = case_fields.filled({name: each for name, each in values.items() if name != "diary"})
     _offer_units(form, values.get("unit_id"))
-    return _page(form, [dict(zip(VISIT, each, strict=True)) for each in values.get("diary", [])], json.dumps(seen), faults)
+    return _page(
+        form, [dict(zip(VISIT, each, strict=True)) for each in values.get("diary", [])], json.dumps(seen), faults
+    )
 
 
 def _submit(case_id: str | None, unit: str | None) -> Any:
@@ -134,9 +143,13 @@ def _save(case_id: str | None, seen: dict[str, Any], typed: dict[str, Any]) -> A
             geocoding.locate_case(conn, typed["case_id"])
     if clashes:
         labels = CaseForm(formdata=None)
-        faults = [_("Not saved: someone else changed this case meanwhile. Yours is in the form; save again to keep it.")]
+        faults = [
+            _("Not saved: someone else changed this case meanwhile. Yours is in the form; save again to keep it.")
+        ]
         for name in clashes:
-            label, theirs = (labels[name].label.text, now.get(name, "")) if name in labels else (_("Diary"), _visits(now))
+            label, theirs = (
+                (labels[name].label.text, now.get(name, "")) if name in labels else (_("Diary"), _visits(now))
+            )
             faults.append(_("%(field)s is now: %(value)s", field=label, value=theirs))
         return _shown(typed, now, faults), 409
     flash(_("The case is saved. Results do not include this until the next run."))

@@ -16,9 +16,12 @@ _PATIENT_COLUMNS = ("name", "national_id", "phone", "birth_date", "address")
 _ELSEWHERE = {*_CASE_COLUMNS, *_PATIENT_COLUMNS, "case_id", "lon", "lat", "area", "diary"}
 
 # A point that was found from an address is not shown as typed, so that it keeps following the address.
-_OWN_POINT = "CASE WHEN located_by IS NULL THEN ST_X(geom) END AS lon, CASE WHEN located_by IS NULL THEN ST_Y(geom) END AS lat"
+_OWN_POINT = (
+    "CASE WHEN located_by IS NULL THEN ST_X(geom) END AS lon, CASE WHEN located_by IS NULL THEN ST_Y(geom) END AS lat"
+)
 _STORED = f"""
-SELECT coalesce(form, '{{}}') || jsonb_strip_nulls(to_jsonb(shown)) FROM core.cases c LEFT JOIN core.patients USING (case_id),
+SELECT coalesce(form, '{{}}') || jsonb_strip_nulls(to_jsonb(shown)) FROM core.cases c
+    LEFT JOIN core.patients USING (case_id),
     LATERAL (SELECT case_id, {", ".join(_CASE_COLUMNS + _PATIENT_COLUMNS)}, reported_area AS area, {_OWN_POINT}) shown
 WHERE c.case_id = %s
 """
@@ -71,7 +74,9 @@ def save(conn: Connection, old: dict[str, Any], new: dict[str, Any], area_id: in
     _write(conn, "patients", case_id, patient, bool(has_patient))
     if "diary" in changes:
         _save_diary(conn, case_id, new["diary"])
-    conn.execute("CALL core.audit(%s, 'case', %s, %s)", ["change" if old else "add", case_id, Jsonb(changes) if old else None])
+    conn.execute(
+        "CALL core.audit(%s, 'case', %s, %s)", ["change" if old else "add", case_id, Jsonb(changes) if old else None]
+    )
 
 
 def _write(conn: Connection, table: str, case_id: str, values: dict[str, Any], exists: bool) -> None:
@@ -102,5 +107,13 @@ def _save_diary(conn: Connection, case_id: str, diary: list[list[str]]) -> None:
         conn.execute(
             "INSERT INTO core.visits (case_id, date, slot, start_time, end_time, address, geom)"
             " VALUES (%s, %s, %s, %s, %s, %s, %s)",
-            [case_id, day, slot, start or None, end or None, place or None, f"SRID=4326;POINT({lon} {lat})" if lon else None],
+            [
+                case_id,
+                day,
+                slot,
+                start or None,
+                end or None,
+                place or None,
+                f"SRID=4326;POINT({lon} {lat})" if lon else None,
+            ],
         )

@@ -36,11 +36,15 @@ def cases() -> str:
     found = _FOUND.format(f"concat_ws(E'\\n', {', '.join(columns)}) ILIKE %(like)s" if search else "true")
     asked = {"like": pattern(search), "page": _PAGE, "skip": (number - 1) * _PAGE}
     with encoding() if caller.may_encode else reading() as conn:
-        listed = conn.execute(_LIST.format(name="p.name" if caller.may_encode else "NULL", found=found), asked).fetchall()
+        listed = conn.execute(
+            _LIST.format(name="p.name" if caller.may_encode else "NULL", found=found), asked
+        ).fetchall()
         total = value(conn, f"SELECT count(*) {found}", asked)
     audit_read("case list")
     labels = case_fields.CaseForm(formdata=None)
-    return render_template("cases.html", cases=listed, total=total, number=number, last=-(-total // _PAGE), labels=labels)
+    return render_template(
+        "cases.html", cases=listed, total=total, number=number, last=-(-total // _PAGE), labels=labels
+    )
 
 
 # The id is a parameter, since a reported one can hold any character, or be "new" or "..".
@@ -51,7 +55,9 @@ def case() -> str:
         report = row(conn, "SELECT * FROM gis.case_reports WHERE case_id = %s", [case_id])
         if report is None:
             abort(404, _("There is no such case among those that you may see."))
-        visits = conn.execute("SELECT * FROM gis.visits WHERE case_id = %s ORDER BY date, start_time", [case_id]).fetchall()
+        visits = conn.execute(
+            "SELECT * FROM gis.visits WHERE case_id = %s ORDER BY date, start_time", [case_id]
+        ).fetchall()
         shown = {name: str(each).lower() if isinstance(each, bool) else each for name, each in report._asdict().items()}
         values = (case_records.stored(conn, case_id) if caller.may_encode else None) or shown
     history = []
@@ -60,4 +66,6 @@ def case() -> str:
             history = conn.execute(_HISTORY, [case_id]).fetchall()
     audit_read("case", case_id)
     form = case_fields.filled({name: each for name, each in values.items() if each is not None and name != "diary"})
-    return render_template("case.html", report=report, form=form, visits=visits, history=history, sections=case_fields.SECTIONS)
+    return render_template(
+        "case.html", report=report, form=form, visits=visits, history=history, sections=case_fields.SECTIONS
+    )

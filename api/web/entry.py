@@ -32,7 +32,9 @@ WHERE t.area_id <> 0 AND ((SELECT 0 = ANY (core.my_units())) OR t.area_id = ANY 
 ORDER BY t.region, t.path
 """
 _STORED = "SELECT * FROM gis.counts WHERE area_id = %s AND week_start = %s"
-_RECENT = "SELECT * FROM gis.counts WHERE period = 'week' AND area_id = ANY (%s) ORDER BY start_date DESC, area LIMIT 12"
+_RECENT = (
+    "SELECT * FROM gis.counts WHERE period = 'week' AND area_id = ANY (%s) ORDER BY start_date DESC, area LIMIT 12"
+)
 
 
 @pages.before_request
@@ -54,15 +56,22 @@ def counts() -> Any:
 
 
 def _store_week(areas: list[Any]) -> list[str]:
-    """Through the loader, so that it is checked like a file and can be undone like one. An empty box changes nothing."""
+    """Through the loader, so that it is checked and undone like a file. An empty box changes nothing."""
     form = request.form
-    area = next((each for each in areas if str(each.id) == form["area"]), None) or abort(400, _("There is no such area."))
+    area = next((each for each in areas if str(each.id) == form["area"]), None) or abort(
+        400, _("There is no such area.")
+    )
     cells = {name: form[name] for name in _MEASURES if form.get(name)}
     if not cells:
         return [_("Give the cases, or some weather.")]
     with reading() as conn:
         stored = row(conn, _STORED, [area.id, form["week_start"]])
-    cells = {"area": area.area, "parent": area.parent, "week_start": form["week_start"], "cases": stored and stored.cases} | cells
+    cells = {
+        "area": area.area,
+        "parent": area.parent,
+        "week_start": form["week_start"],
+        "cases": stored and stored.cases,
+    } | cells
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "typed in.csv"
         with path.open("w", encoding="utf-8", newline="") as file:

@@ -63,8 +63,12 @@ def account() -> Any:
             token = credentials.new_token(conn, caller.id, request.form["label"][:100])
         elif revoked := request.form.get("revoke", type=int):
             credentials.revoke_tokens(conn, caller.id, revoked)
-        tokens = conn.execute("SELECT id, label, created_at FROM auth.tokens WHERE account_id = %s ORDER BY id", [caller.id])
-        return render_template("account.html", tokens=tokens.fetchall(), token=token, shortest=credentials.SHORTEST_PASSWORD)
+        tokens = conn.execute(
+            "SELECT id, label, created_at FROM auth.tokens WHERE account_id = %s ORDER BY id", [caller.id]
+        )
+        return render_template(
+            "account.html", tokens=tokens.fetchall(), token=token, shortest=credentials.SHORTEST_PASSWORD
+        )
 
 
 def _change_password(caller: callers.Caller) -> None:

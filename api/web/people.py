@@ -17,7 +17,8 @@ _PAGE = 100
 _AUDIT = """
 SELECT id, at, account, action, subject, case_id,
     (SELECT string_agg(name, ', ') FROM jsonb_object_keys(changes) name) AS changed
-FROM auth.audit WHERE (0 = ANY ((SELECT core.my_units())::integer[]) OR unit_id = ANY ((SELECT core.my_units())::integer[]))
+FROM auth.audit WHERE (0 = ANY ((SELECT core.my_units())::integer[])
+    OR unit_id = ANY ((SELECT core.my_units())::integer[]))
     AND id < coalesce(%(before)s, id + 1) AND (%(search)s = '' OR %(search)s IN (account, case_id))
 ORDER BY id DESC LIMIT %(page)s
 """
@@ -45,7 +46,9 @@ def people() -> Any:
 def _carry_out(conn: Connection, what: str, name: str) -> str | None:
     """Returns a new password, if one was made."""
     caller, form, password = callers.need(), request.form, accounts.new_password()
-    if (what in ("remove", "change", "reset") and name.lower() == caller.name) or (what == "area" and name == caller.unit):
+    if (what in ("remove", "change", "reset") and name.lower() == caller.name) or (
+        what == "area" and name == caller.unit
+    ):
         raise DengisError(_("Ask another administrator to change your own account or unit."))
     steps = {
         "add": lambda: accounts.add(conn, name, password, form["role"], form["unit"]),

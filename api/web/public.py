@@ -32,7 +32,8 @@ FROM gis.incidence i LEFT JOIN gis.alert_levels last USING (area_id) WHERE area_
 """
 _PARTS = """
 SELECT a.id, a.name, a.population, l.level, (
-    SELECT sum(cases) FROM gis.incidence WHERE area_id = a.id AND start_date BETWEEN %(first)s - 3 AND %(last)s - 3) AS cases
+    SELECT sum(cases) FROM gis.incidence WHERE area_id = a.id AND start_date BETWEEN %(first)s - 3
+        AND %(last)s - 3) AS cases
 FROM gis.areas a LEFT JOIN gis.alert_levels l ON l.area_id = a.id WHERE a.parent_id = %(parent)s
 ORDER BY cases DESC NULLS LAST, name
 """
@@ -50,14 +51,18 @@ def dashboard() -> str:
         if not areas:
             return render_template("public.html")
         wanted = request.args.get("area", type=int)
-        area = next((each for each in areas if each.id == wanted or (wanted is None and (each.id or len(areas) == 1))), None)
+        area = next(
+            (each for each in areas if each.id == wanted or (wanted is None and (each.id or len(areas) == 1))), None
+        )
         if area is None:
             abort(404, _("There is no such area."))
         series = frame(conn, _SERIES, [area.id])
         as_of = value(conn, "SELECT as_of FROM gis.incidence LIMIT 1")
         years = sorted({day.year for day in series.middle} or {(as_of or date.today()).year}, reverse=True)
         year = next((each for each in years if each == request.args.get("year", type=int)), years[0])
-        months = sorted(min(max(request.args.get(name, end, type=int), 1), 12) for name, end in (("from", 1), ("to", 12)))
+        months = sorted(
+            min(max(request.args.get(name, end, type=int), 1), 12) for name, end in (("from", 1), ("to", 12))
+        )
         first, last = date(year, months[0], 1), date(year + months[1] // 12, months[1] % 12 + 1, 1) - timedelta(1)
         parent = area.id if any(each.parent_id == area.id for each in areas) else area.parent_id
         parts = conn.execute(_PARTS, {"parent": parent, "first": first, "last": last}).fetchall()
@@ -96,7 +101,12 @@ def _choropleth(parts: list[Any]) -> dict[str, Any]:
     upper = np.quantile(list(values.values()), [0.2, 0.4, 0.6, 0.8]) if values else []
     edges = sorted({0.0, *(float(f"{edge:.1g}") for edge in upper)})
     colours = {str(key): _COLOURS[int(np.searchsorted(edges, each, "right")) - 1] for key, each in values.items()}
-    return {"districts": parts, "by_rate": by_rate, "colours": colours, "legend": list(zip(edges, _COLOURS, strict=False))}
+    return {
+        "districts": parts,
+        "by_rate": by_rate,
+        "colours": colours,
+        "legend": list(zip(edges, _COLOURS, strict=False)),
+    }
 
 
 def _filled(series: pd.DataFrame) -> pd.Series:
@@ -143,4 +153,10 @@ def fan(conn: Connection, area_id: int) -> dict[str, Any] | None:
         Trace(_("Forecast"), "median", x[known:], ahead.q50.tolist()),
         Trace(_("Reported"), "year0", x[:known], recent.tolist()),
     ]
-    return layout(traces, [(day.toordinal(), format_date(day, "d MMM" if weekly else "LLL y")) for day in days[1 : -1 : 7 if weekly else 3]])
+    return layout(
+        traces,
+        [
+            (day.toordinal(), format_date(day, "d MMM" if weekly else "LLL y"))
+            for day in days[1 : -1 : 7 if weekly else 3]
+        ],
+    )

@@ -29,4 +29,6 @@ def runs() -> Any:
 def progress() -> Any:
     callers.need()
     listed = requested.statuses(limit=8)
-    return jsonify(html=render_template("run_list.html", requests=listed), busy=any(not each.finished_at for each in listed))
+    return jsonify(
+        html=render_template("run_list.html", requests=listed), busy=any(not each.finished_at for each in listed)
+    )

@@ -72,7 +72,9 @@ def _scene(conn: Connection) -> dict[str, Any]:
 def today() -> str:
     with reading() as conn:
         scene = _scene(conn)
-        scene["loaded"] = {kind for (kind,) in conn.execute("SELECT DISTINCT kind FROM gis.loads WHERE undone_at IS NULL")}
+        scene["loaded"] = {
+            kind for (kind,) in conn.execute("SELECT DISTINCT kind FROM gis.loads WHERE undone_at IS NULL")
+        }
         if value(conn, "SELECT EXISTS (SELECT FROM core.cases)"):
             scene["loaded"].add("cases")
         if not (scene["region"] and scene["as_of"]):
@@ -84,7 +86,9 @@ def today() -> str:
             ).fetchall()
             for name in ("targets", "sources", "hotspots")
         }
-        districts = conn.execute("SELECT area FROM core.area_tree WHERE region_id = %(id)s AND depth = 1 ORDER BY 1", asked)
+        districts = conn.execute(
+            "SELECT area FROM core.area_tree WHERE region_id = %(id)s AND depth = 1 ORDER BY 1", asked
+        )
         scene["districts"] = [name for (name,) in districts]
         scene["stored_plan"] = value(conn, "SELECT true FROM gis.routes LIMIT 1")
         drawn = {
@@ -96,9 +100,7 @@ def today() -> str:
         }
         scene["has_weather"] = value(conn, "SELECT EXISTS (SELECT FROM core.grids_of('{temp_c,rain_mm,humidity_pct}'))")
     audit_read("dashboard")
-    return render_template(
-        "today.html", **scene, ranked=ranked, drawn=drawn, today=date.today()
-    )
+    return render_template("today.html", **scene, ranked=ranked, drawn=drawn, today=date.today())
 
 
 @pages.post("/actions")
@@ -113,19 +115,30 @@ def record_action() -> Any:
             )
         flash(_("The action is recorded."))
     except (psycopg.IntegrityError, psycopg.DataError):
-        flash(_("Not recorded: an action needs a place, a radius of 1 to 10,000 m, and a date that is not in the future."), "fault")
+        flash(
+            _(
+                "Not recorded: an action needs a place, a radius of 1 to 10,000 m, and a date that is not in"
+                " the future."
+            ),
+            "fault",
+        )
     return redirect(url_for(".today", **{name: request.args.get(name) for name in ("region", "district")}))  # type: ignore[arg-type]
 
 
 @pages.get("/sheets")
 def sheets() -> Any:
     """Not stored, so that one district's printing does not replace another's plan."""
-    crews, lon, lat = request.args.get("crews", type=int), *(request.args.get(name, type=float) for name in ("lon", "lat"))
+    crews, lon, lat = (
+        request.args.get("crews", type=int),
+        *(request.args.get(name, type=float) for name in ("lon", "lat")),
+    )
     with reading() as conn:
         scene = _scene(conn)
         stops, routes = crew_sheets.stored(conn)
         if crews is not None and scene["region"]:
-            targets = frame(conn, f"SELECT * FROM ({plan.TARGETS}) t WHERE {_HERE} AND NOT done ORDER BY rank", scene["asked"])
+            targets = frame(
+                conn, f"SELECT * FROM ({plan.TARGETS}) t WHERE {_HERE} AND NOT done ORDER BY rank", scene["asked"]
+            )
     if crews is not None and scene["region"]:
         if lon is None or lat is None or not (1 <= crews <= 500 and abs(lon) <= 180 and abs(lat) <= 90):
             abort(400, _("Give the number of crews, and the longitude and latitude that they start from."))

@@ -33,7 +33,12 @@ _KINDS = {
     "weather": _l("Weather stations' days"),
 }
 # These change what every unit sees, and where.
-_SHARED_KINDS = {"areas": _l("Areas"), "gazetteer": _l("Gazetteer"), "roads": _l("Roads"), "factors": _l("Risk factors")}
+_SHARED_KINDS = {
+    "areas": _l("Areas"),
+    "gazetteer": _l("Gazetteer"),
+    "roads": _l("Roads"),
+    "factors": _l("Risk factors"),
+}
 _CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "calendar": ("mmwr", "iso")}
 
 
@@ -77,7 +82,9 @@ def choose() -> str:
     sweep()
     with reading() as conn:
         mine = "account = %s OR 0 = ANY (core.my_units())"
-        loads = conn.execute(f"SELECT * FROM gis.loads WHERE {mine} ORDER BY id DESC LIMIT 10", [callers.need().name]).fetchall()
+        loads = conn.execute(
+            f"SELECT * FROM gis.loads WHERE {mine} ORDER BY id DESC LIMIT 10", [callers.need().name]
+        ).fetchall()
     return render_template("upload.html", kinds=kinds, loads=loads)
 
 
@@ -95,7 +102,9 @@ def receive() -> Any:
 
 def _options() -> Options:
     form = request.form
-    columns = {name[4:]: "" if text == "-" else text[1:] for name, text in form.items() if name.startswith("map-") and text}
+    columns = {
+        name[4:]: "" if text == "-" else text[1:] for name, text in form.items() if name.startswith("map-") and text
+    }
     constants = {name[4:]: text for name, text in form.items() if name.startswith("set-") and text}
     given: dict[str, Any] = {name: form.get(name) or None for name in ("encoding", "crs", "sheet", *_CHOICES)}
     if any(given[name] not in (None, *allowed) for name, allowed in _CHOICES.items()):
@@ -116,7 +125,10 @@ def adjust(draft: str) -> Any:
         loaded = load_as_caller(kind, path, _options(), dry_run=not for_real)
     except DengisError as error:
         fault = str(error)
-    sheets = [{"loaded": each, "remarks": report.remarks(each.sheet), "preview": report.preview(each.sheet)} for each in loaded]
+    sheets = [
+        {"loaded": each, "remarks": report.remarks(each.sheet), "preview": report.preview(each.sheet)}
+        for each in loaded
+    ]
     if for_real and loaded:
         for number, each in enumerate(loaded):
             if each.set_aside:
@@ -125,10 +137,18 @@ def adjust(draft: str) -> Any:
         return render_template("loaded.html", sheets=sheets, draft=draft)
     columns = [name for each in loaded for name in each.sheet.table.columns]
     with suppress(DengisError):
-        columns = columns or [name for each in headers(path, request.form.get("encoding") or None, _is_trusted()) for name in each]
+        columns = columns or [
+            name for each in headers(path, request.form.get("encoding") or None, _is_trusted()) for name in each
+        ]
     page = {"columns": list(dict.fromkeys(columns)), "mapping": loaded[0].sheet.mapping if loaded else {}}
     return render_template(
-        "adjust.html", **page, sheets=sheets, fault=fault, name=path.name, kind=_kinds()[kind], fields=kind_of(kind).fields
+        "adjust.html",
+        **page,
+        sheets=sheets,
+        fault=fault,
+        name=path.name,
+        kind=_kinds()[kind],
+        fields=kind_of(kind).fields,
     )
 
 

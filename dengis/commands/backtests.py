@@ -148,7 +148,9 @@ def alerts(first: date, refit: int) -> None:
 @click.option("--retrospective", is_flag=True, help="The paper's window, which knows every case from its onset.")
 @click.option("--level", type=click.IntRange(0, 10), default=0, help="The level of areas.  [default: the smallest]")
 @SCHEDULER
-def spread(first: date, last: date | None, models: tuple[str, ...], chosen: tuple[str, ...], retrospective: bool, level: int) -> None:
+def spread(
+    first: date, last: date | None, models: tuple[str, ...], chosen: tuple[str, ...], retrospective: bool, level: int
+) -> None:
     """Predict the links between areas 1, 7 and 14 days on. Later runs of `spread` use the model that wins."""
     from dengis.analytics.job import execute
     from dengis.analytics.spread.backtest import JOB, Settings

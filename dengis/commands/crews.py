@@ -33,7 +33,10 @@ def plan(crews: int, depot: tuple[float, float], out: Path | None) -> None:
         execute(conn, JOB, as_of, Settings(crews, *depot))
         folder = out or Path(f"plan-{as_of}")
         made = crew_sheets.stored(conn)
-        for name, content in (("routes.gpx", crew_sheets.gpx(*made)), ("sheets.html", crew_sheets.page(*made).encode())):
+        for name, content in (
+            ("routes.gpx", crew_sheets.gpx(*made)),
+            ("sheets.html", crew_sheets.page(*made).encode()),
+        ):
             with replacing(folder / name, make_folder=True) as draft:
                 draft.write_bytes(content)
             log.info("Wrote %s", folder / name)

@@ -97,7 +97,9 @@ def share(network: str | None, port: int, off: bool) -> None:
     if settings.database_url():
         raise click.UsageError("the server at DENGIS_DATABASE_URL has its own pg_hba.conf")
     Cluster(settings.home()).share(None if off else port, network)
-    click.echo("The database is closed to the network." if off else f"The database dengis listens on port {port}.", err=True)
+    click.echo(
+        "The database is closed to the network." if off else f"The database dengis listens on port {port}.", err=True
+    )
 
 
 COMMANDS = [db]

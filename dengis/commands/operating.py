@@ -11,14 +11,24 @@ from dengis.commands.options import SCHEDULER, SETTINGS, table
 
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--every", type=click.FloatRange(0.1, 86400), default=60, show_default=True, help="Seconds between rounds.")
+@click.option(
+    "--every", type=click.FloatRange(0.1, 86400), default=60, show_default=True, help="Seconds between rounds."
+)
 @click.option("--once", is_flag=True, help="One round, as for cron. It exits with an error if anything failed.")
-@click.option("--weather/--no-weather", default=True, show_default=True, help="Fetch the areas' weather daily from Open-Meteo.")
-@click.option("--keep-days", type=click.IntRange(0, 36500), default=90, show_default=True, help="Prune older runs; 0 keeps all.")
-@click.option("--settle", type=click.FloatRange(0), default=10, show_default=True, help="Seconds that a file must lie unchanged.")
+@click.option(
+    "--weather/--no-weather", default=True, show_default=True, help="Fetch the areas' weather daily from Open-Meteo."
+)
+@click.option(
+    "--keep-days", type=click.IntRange(0, 36500), default=90, show_default=True, help="Prune older runs; 0 keeps all."
+)
+@click.option(
+    "--settle", type=click.FloatRange(0), default=10, show_default=True, help="Seconds that a file must lie unchanged."
+)
 @SETTINGS
 @SCHEDULER
-def watch(folder: Path, every: float, once: bool, weather: bool, keep_days: int, settle: float, given: dict[str, str]) -> None:
+def watch(
+    folder: Path, every: float, once: bool, weather: bool, keep_days: int, settle: float, given: dict[str, str]
+) -> None:
     """Load what is dropped in FOLDER/KIND, fetch weather, rerun what is stale, and send notices."""
     from dengis.watcher import Watcher
 
@@ -37,7 +47,10 @@ def status(check: bool) -> None:
 
     with connect() as conn:
         states = list(upkeep.job_states(conn))
-        parts = [table(["data", "rows", "latest"], upkeep.loaded(conn)), table(["job", "state", "as of", "to do"], states)]
+        parts = [
+            table(["data", "rows", "latest"], upkeep.loaded(conn)),
+            table(["job", "state", "as of", "to do"], states),
+        ]
         click.echo("\n\n".join([*parts, *upkeep.concerns(conn)]))
     if check and any(state.startswith(("stale", "failed", "never")) for _, state, *_ in states):
         sys.exit(1)
@@ -65,7 +78,8 @@ def erase(case_id: str) -> None:
     with connect() as conn:
         runs = upkeep.erase(conn, case_id)
     click.echo(
-        f"Erased, with {runs} runs; `dengis run` makes new ones. Backups, exports and the files that were loaded still hold"
+        f"Erased, with {runs} runs; `dengis run` makes new ones. Backups, exports and the files that were"
+        " loaded still hold"
         " the patient, and loading such a file would bring them back.",
         err=True,
     )

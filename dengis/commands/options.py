@@ -60,7 +60,11 @@ def _use_scheduler(ctx: click.Context, param: click.Parameter, address: str | No
 
 
 SCHEDULER = click.option(
-    "--scheduler", metavar="ADDRESS", expose_value=False, callback=_use_scheduler, help="Share the work with this Dask cluster."
+    "--scheduler",
+    metavar="ADDRESS",
+    expose_value=False,
+    callback=_use_scheduler,
+    help="Share the work with this Dask cluster.",
 )
 
 

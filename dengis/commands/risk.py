@@ -13,7 +13,9 @@ from dengis.errors import DengisError
 
 log = logging.getLogger(__name__)
 
-_MODEL = click.option("--model", "chosen", type=IN_FILE, help="[default: DENGIS_HOME/risk-model.yml, or else the paper's]")
+_MODEL = click.option(
+    "--model", "chosen", type=IN_FILE, help="[default: DENGIS_HOME/risk-model.yml, or else the paper's]"
+)
 _PLOT = click.option("--plot", "picture", type=OUT_FILE, help="Draw it in this .png, .svg or .pdf file.")
 
 
@@ -52,7 +54,9 @@ def classes(chosen: Path | None) -> None:
 
 @risk.command()
 @click.argument("judgements", type=IN_FILE)
-@click.option("--delta", type=click.FloatRange(0, 1, max_open=True), default=0.5, show_default=True, help="The fuzziness δ.")
+@click.option(
+    "--delta", type=click.FloatRange(0, 1, max_open=True), default=0.5, show_default=True, help="The fuzziness δ."
+)
 @click.option("--out", type=OUT_FILE, help="Write the model with these weights here.")
 @_MODEL
 @_PLOT
@@ -70,9 +74,17 @@ def weights(judgements: Path, delta: float, out: Path | None, chosen: Path | Non
 
     factors, panels = {name: dict(vars(each)) for name, each in read(str(chosen or "")).factors.items()}, {}
     for sheet in read_judgements(judgements):
-        matrices = {each: fuzzy.matrix(len(sheet.names), sheet.pairs, each) for each in sorted({*np.arange(1, 20) / 20, delta})}
-        by_delta = pd.DataFrame({each: fuzzy.weights(fuzzy.extents(made)) for each, made in matrices.items()}, sheet.names).T
-        found, ratio, panels[sheet.label] = by_delta.loc[delta].round(4), fuzzy.consistency_ratio(matrices[delta]), by_delta
+        matrices = {
+            each: fuzzy.matrix(len(sheet.names), sheet.pairs, each) for each in sorted({*np.arange(1, 20) / 20, delta})
+        }
+        by_delta = pd.DataFrame(
+            {each: fuzzy.weights(fuzzy.extents(made)) for each, made in matrices.items()}, sheet.names
+        ).T
+        found, ratio, panels[sheet.label] = (
+            by_delta.loc[delta].round(4),
+            fuzzy.consistency_ratio(matrices[delta]),
+            by_delta,
+        )
         click.echo(f"{table([sheet.label, 'weight'], found.items())}\nConsistency ratio: {ratio:.3f}\n")
         if ratio > 0.1:
             log.warning("Warning: %s: a ratio above 0.1 means that the judgements contradict each other.", sheet.label)
@@ -82,11 +94,15 @@ def weights(judgements: Path, delta: float, out: Path | None, chosen: Path | Non
             log.warning("Warning: zero weight for %s; %s.", ", ".join(found.index[found == 0]), remedy)
         found.index = found.index.str.lower()
         if out and set(found.index) == set(LEVELS):
-            factors[_factor(sheet.label.rpartition("[")[2].rstrip("]"), factors)]["levels"] = found[list(LEVELS)].tolist()
+            factors[_factor(sheet.label.rpartition("[")[2].rstrip("]"), factors)]["levels"] = found[
+                list(LEVELS)
+            ].tolist()
         elif out:
             named = {_factor(name, factors): float(weight) for name, weight in found.items()}
             if left := set(factors) - set(named):
-                raise DengisError(f"{sheet.label} leaves out {', '.join(sorted(left))}; take them out of the model first")
+                raise DengisError(
+                    f"{sheet.label} leaves out {', '.join(sorted(left))}; take them out of the model first"
+                )
             factors = {name: each | {"weight": named[name]} for name, each in factors.items()}
     if not panels:
         raise DengisError(f"{judgements.name} is empty")
@@ -99,7 +115,10 @@ def weights(judgements: Path, delta: float, out: Path | None, chosen: Path | Non
         plots.save(picture, "Sensitivity of the weights to δ", len(panels), draw)
     if out:
         with replacing(out) as draft:
-            draft.write_text(yaml.safe_dump({"factors": factors}, allow_unicode=True, sort_keys=False, default_flow_style=None), "utf-8")
+            draft.write_text(
+                yaml.safe_dump({"factors": factors}, allow_unicode=True, sort_keys=False, default_flow_style=None),
+                "utf-8",
+            )
             trigger = read(str(draft)).trigger
         log.info("Wrote %s. Its trigger is %s.", out, trigger)
 
@@ -109,7 +128,22 @@ def _factor(text: str, factors: dict[str, Any]) -> str:
     from dengis.etl.cells import squash
     from dengis.etl.vocabulary import column_names, spellings
 
-    letters = dict(zip("trdhgpum", ("temp_c", "rain_mm", "rainy_days", "humidity_pct", "garbage_t_day", "density_km2", "urban_pct", "movements"), strict=True))
+    letters = dict(
+        zip(
+            "trdhgpum",
+            (
+                "temp_c",
+                "rain_mm",
+                "rainy_days",
+                "humidity_pct",
+                "garbage_t_day",
+                "density_km2",
+                "urban_pct",
+                "movements",
+            ),
+            strict=True,
+        )
+    )
     for name, each in factors.items():
         if squash(letters.get(text.lower(), text)) in (*column_names(name), *spellings(each["title"])[:2]):
             return name
@@ -131,11 +165,15 @@ def _numbers(ctx: click.Context, param: click.Parameter, words: list[str]) -> di
 @click.option("--year", type=click.IntRange(1900, 2200), required=True, help="The year to look ahead to.")
 @click.option("--growth", metavar="FACTOR=PER_CENT", multiple=True, callback=_numbers, help="Growth each year.")
 @click.option("--change", metavar="FACTOR=PER_CENT", multiple=True, callback=_numbers, help="Growth in all.")
-@click.option("--shift", metavar="FACTOR=AMOUNT", multiple=True, callback=_numbers, help="An amount to add, as temp_c=1.5.")
+@click.option(
+    "--shift", metavar="FACTOR=AMOUNT", multiple=True, callback=_numbers, help="An amount to add, as temp_c=1.5."
+)
 @click.option("--as-of", type=DAY, help="The day to compare with.  [default: today]")
 @_MODEL
 @_PLOT
-def scenario(name: str, year: int, as_of: date | None, chosen: Path | None, picture: Path | None, **changes: Any) -> None:
+def scenario(
+    name: str, year: int, as_of: date | None, chosen: Path | None, picture: Path | None, **changes: Any
+) -> None:
     """Project the factors to a future year, and store the result as the layer risk_scenarios."""
     from dengis.analytics.job import execute
     from dengis.analytics.risk.studies import SCENARIO, Scenario
@@ -146,14 +184,18 @@ def scenario(name: str, year: int, as_of: date | None, chosen: Path | None, pict
         raise DengisError(f"--year must be {as_of.year} or later; --as-of chooses the day to start from")
     with connect() as conn:
         execute(conn, SCENARIO, as_of, Scenario(name, year, risk_model=str(chosen or ""), **changes))
-        rows = conn.execute("SELECT area, class_now, class, missing FROM gis.risk_scenarios WHERE scenario = %s ORDER BY area", [name])
+        rows = conn.execute(
+            "SELECT area, class_now, class, missing FROM gis.risk_scenarios WHERE scenario = %s ORDER BY area", [name]
+        )
         click.echo(table(["area", str(as_of.year), str(year), "missing"], rows))
         if picture:
             plots.scenario(conn, name, picture)
 
 
 @risk.command()
-@click.option("--samples", type=click.IntRange(1, 100_000), default=1000, show_default=True, help="Random areas in each row.")
+@click.option(
+    "--samples", type=click.IntRange(1, 100_000), default=1000, show_default=True, help="Random areas in each row."
+)
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
 @_MODEL
 def calibrate(samples: int, seed: int, chosen: Path | None) -> None:
@@ -176,7 +218,9 @@ def validate() -> None:
     click.echo(table(list(correlations), correlations.round(3).itertuples(index=False)))
     for name, counts in confusion.items():
         agree = sum(counts.loc[each, each] for each in counts.index if each in counts) / counts.to_numpy().sum()
-        click.echo(f"\n{table([f'{name}, by {counts.columns.name}', *counts], counts.itertuples())}\nSame class: {agree:.0%}")
+        click.echo(
+            f"\n{table([f'{name}, by {counts.columns.name}', *counts], counts.itertuples())}\nSame class: {agree:.0%}"
+        )
 
 
 COMMANDS = [risk]

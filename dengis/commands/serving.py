@@ -15,7 +15,6 @@ from dengis.commands.options import OUT_FILE
 def serve(port: int, host: str) -> None:
     """Serve the web pages at / and the OGC API at /ogc."""
 
-
     from dengis.db.connection import ready_url
 
     server = jobs.server(ready_url(), host, port)
@@ -44,7 +43,9 @@ def qgis(file: Path, ogc: str | None, pack: bool, with_cases: bool, database: st
     from dengis.db.connection import ready_url
 
     if file.suffix != ".qgz" or sum(map(bool, (ogc, pack, database))) > 1 or (with_cases and not pack):
-        raise click.UsageError("FILE must end in .qgz; give one of --ogc, --pack and --database at most; --with-cases needs --pack")
+        raise click.UsageError(
+            "FILE must end in .qgz; give one of --ogc, --pack and --database at most; --with-cases needs --pack"
+        )
     for path in qgis_project.write(ready_url(), file, ogc, pack, with_cases, database):
         click.echo(f"Wrote {path}", err=True)
 

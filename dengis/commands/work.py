@@ -35,8 +35,12 @@ def run(names: tuple[str, ...], as_of: date | None, given: dict[str, str], reque
     "--sources", type=click.IntRange(0, 10_000), default=6, show_default=True, help="Sources active at a time."
 )
 @click.option("--diaries", type=click.FloatRange(0, 1), default=0.85, show_default=True, help="Share with a diary.")
-@click.option("--regions", type=click.IntRange(1, 1000), default=1, show_default=True, help="Regions that the districts form.")
-@click.option("--count-years", type=click.IntRange(0, 30), default=0, help="Years of weekly counts before the case list.")
+@click.option(
+    "--regions", type=click.IntRange(1, 1000), default=1, show_default=True, help="Regions that the districts form."
+)
+@click.option(
+    "--count-years", type=click.IntRange(0, 30), default=0, help="Years of weekly counts before the case list."
+)
 @click.option("--until", type=DAY, help="Last day of notifications.  [default: today]")
 @click.option("--centre", type=POINT, default="110,4.5", show_default=True, help="The default is at sea: no real town.")
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True)

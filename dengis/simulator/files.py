@@ -57,7 +57,11 @@ def _areas(plan: Plan, town: Town) -> dict:
     # Each district goes to the nearest of the first few.
     seats = town.district_centres[: plan.regions]
     region_of = KDTree(seats).query(town.district_centres)[1]
-    named = [("SIM", NAME)] if len(seats) == 1 else [(f"SIM-R{n + 1}", f"Simulated region {n + 1}") for n in range(len(seats))]
+    named = (
+        [("SIM", NAME)]
+        if len(seats) == 1
+        else [(f"SIM-R{n + 1}", f"Simulated region {n + 1}") for n in range(len(seats))]
+    )
     rows: list[tuple[dict, dict | None]] = [
         ({"code": code, "name": name, "parent": None, "population": people[region_of == n].sum()}, None)
         for n, (code, name) in enumerate(named)

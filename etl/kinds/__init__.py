@@ -3,4 +3,16 @@
 __all__: list[str] = []
 
 # Each is a module here that defines KIND.
-KINDS = ("cases", "visits", "areas", "counts", "gazetteer", "rasters", "weather", "surveys", "actions", "roads", "factors")
+KINDS = (
+    "cases",
+    "visits",
+    "areas",
+    "counts",
+    "gazetteer",
+    "rasters",
+    "weather",
+    "surveys",
+    "actions",
+    "roads",
+    "factors",
+)
