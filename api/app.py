@@ -125,8 +125,8 @@ def _protect(response: Response) -> Response:
         # Never with cookies: another site's page must bring a token of its own.
         if "*" in origins or request.origin in origins:
             response.access_control_allow_origin = "*" if "*" in origins else request.origin
-            response.access_control_allow_headers = ("Authorization", "Content-Type", "If-None-Match")
-            response.access_control_expose_headers = ("Content-Crs", "ETag", "Location")
+            response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type, If-None-Match"
+            response.headers["Access-Control-Expose-Headers"] = "Content-Crs, ETag, Link, Location"
     if settings.logs_as_json() and request.endpoint not in ("static", "maplibre", "health"):
         # The route's pattern: its path and query can name a patient.
         facts = {"method": request.method, "route": str(request.url_rule), "status": response.status_code}

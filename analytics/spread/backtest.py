@@ -76,7 +76,8 @@ def _snapshots(run: Run, daily: Daily, network: str, first: int, last: int) -> S
 
 
 def _work(run: Run) -> Outcome:
-    plan, tasks = run.settings, {}
+    plan = run.settings
+    tasks: dict[tuple[int, str, str], tuple] = {}
     first, last = (days.number(date.fromisoformat(each)) for each in (plan.first, plan.last))
     for group, daily in days.read(run.conn, run.as_of, plan.spread_level).items():
         if len(daily) > MOST_AREAS:

@@ -27,9 +27,9 @@ class Settings:
 def _table(
     daily: Daily, known: dict[str, NDArray], today: int, count: int, ahead: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    dates = np.arange(today - ahead - count, today - ahead) + 1
-    cases = np.array([daily.count(day, 1, today) for day in dates], int)
-    infections = np.array([daily.count(day + ahead, SICK_DAYS, today) for day in dates], int)
+    dates = range(today - ahead - count + 1, today - ahead + 1)
+    cases = np.array([daily.count(day, 1, today) for day in dates]).astype(int)
+    infections = np.array([daily.count(day + ahead, SICK_DAYS, today) for day in dates]).astype(int)
     columns = {"cases": cases, "infections": infections, "next_door": (infections @ daily.borders).astype(int), **known}
     table = pd.DataFrame({name: each.ravel() for name, each in columns.items()})
     ranking = _rank(table.drop(columns=["cases", "infections"]), table.infections)

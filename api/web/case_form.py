@@ -127,7 +127,7 @@ def _submit(case_id: str | None, unit: str | None) -> Any:
 
 
 def _save(case_id: str | None, seen: dict[str, Any], typed: dict[str, Any]) -> Any:
-    area_id, clashes = None, []
+    area_id, clashes = None, list[str]()
     if typed.get("area") not in (None, seen.get("area")):
         with administering() as conn:
             area_id = Directory(conn).one(typed["area"]).id

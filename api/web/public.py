@@ -98,7 +98,7 @@ def _total(series: pd.DataFrame, first: date, last: date) -> int:
 def _choropleth(parts: list[Any]) -> dict[str, Any]:
     by_rate = all(each.population for each in parts)
     values = {each.id: each.cases * (1e5 / each.population if by_rate else 1) for each in parts if each.cases}
-    upper = np.quantile(list(values.values()), [0.2, 0.4, 0.6, 0.8]) if values else []
+    upper: Any = np.quantile(list(values.values()), [0.2, 0.4, 0.6, 0.8]) if values else []
     edges = sorted({0.0, *(float(f"{edge:.1g}") for edge in upper)})
     colours = {str(key): _COLOURS[int(np.searchsorted(edges, each, "right")) - 1] for key, each in values.items()}
     return {

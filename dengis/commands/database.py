@@ -102,4 +102,14 @@ def share(network: str | None, port: int, off: bool) -> None:
     )
 
 
+@db.command()
+def describe() -> None:
+    """Print a reference to the schema `gis`, in Markdown, from its comments."""
+    from dengis.db import reference
+    from dengis.db.connection import connect
+
+    with connect() as conn:
+        click.echo(reference.markdown(conn), nl=False)
+
+
 COMMANDS = [db]

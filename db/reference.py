@@ -1,0 +1,40 @@
+"""The `gis` schema's comments as a page of the manual."""
+
+from itertools import groupby
+
+from dengis.db.connection import Connection
+
+_COLUMNS = """
+SELECT relname, obj_description(c.oid, 'pg_class') AS summary, attname, format_type(atttypid, atttypmod) AS type,
+    col_description(c.oid, attnum) AS comment
+FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
+WHERE relnamespace = 'gis'::regnamespace AND relkind = 'v' ORDER BY relname, attnum
+"""
+_FUNCTIONS = """
+SELECT proname, array_to_string(proargnames[1:pronargs], ', ') AS arguments, obj_description(oid, 'pg_proc') AS comment
+FROM pg_proc WHERE pronamespace = 'gis'::regnamespace ORDER BY proname
+"""
+# Columns that mean the same in this many views are described once.
+_COMMON = 8
+
+
+def markdown(conn: Connection) -> str:
+    columns = conn.execute(_COLUMNS).fetchall()
+    meanings = [(each.attname, each.comment) for each in columns]
+    common = sorted({each for each in meanings if meanings.count(each) >= _COMMON}, key=str)
+    lines = ["# The `gis` schema", "", "Made by `dengis db describe`.", "", "## Functions", ""]
+    lines += [f"- `{name}({arguments or ''})`: {comment}" for name, arguments, comment in conn.execute(_FUNCTIONS)]
+    lines += ["", "## Common columns", "", *(f"- `{name}`: {comment}" for name, comment in common)]
+    for (view, summary), group in groupby(columns, lambda each: each[:2]):
+        own = list(group)
+        shared = [f"`{each.attname}`" for each in own if (each.attname, each.comment) in common]
+        lines += [
+            "",
+            f"## {view}",
+            "",
+            f"{summary}{' Common columns: ' + ', '.join(shared) + '.' if shared else ''}",
+            "",
+        ]
+        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
+        lines += [f"| `{c.attname}` | {c.type} | {c.comment} |" for c in own if (c.attname, c.comment) not in common]
+    return "\n".join([*lines, ""])
