@@ -1,10 +1,11 @@
 """A simulated country: time and peak memory of each load, each job and a day's refresh.
 
-python benchmarks/scale.py CASES [FOLDER]. With a FOLDER, its database is kept there, and can be given to api.py.
+python benchmarks/scale.py CASES [FOLDER]. With a FOLDER, its database is kept there.
 """
 
 import os
 import re
+import subprocess
 import sys
 import tempfile
 import time
@@ -13,84 +14,79 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from dengis.jobs import JOBS
+from dengis.db.cluster import Cluster
+from dengis.db.connection import connect
 
-LAST_DAY, DAY_BEFORE = "2024-09-30", "2024-09-29"
+# The simulator reports all that is still unreported on its own last day, so that day is left out.
+SIMULATED_UNTIL, LAST_DAY, DAY_BEFORE = "2024-10-01", "2024-09-30", "2024-09-29"
+COUNTRY = "--areas 5570 --regions 27 --years 1 --count-years 10 --diaries 0.1"
+JOBS_SINCE = """
+SELECT job, extract(epoch FROM started_at)::float8, extract(epoch FROM finished_at)::float8 FROM gis.runs
+WHERE started_at > to_timestamp(%s) ORDER BY id
+"""
 
 
 def measured(home, *words):
-    """Seconds, and the peak in MB of the command with its workers, and of the database's busiest process."""
-    command, began = [sys.executable, "-P", "-m", "dengis", *map(str, words)], time.perf_counter()
-    env = {name: text for name, text in os.environ.items() if name != "DENGIS_DATABASE_URL"} | {
-        "DENGIS_HOME": str(home)
-    }
+    """What the command said, and its memory in MB by time: with its workers, and the database's busiest process."""
+    command, samples = [sys.executable, "-P", "-m", "dengis", *map(str, words)], {time.time(): (0, 0)}
+    env = os.environ | {"DENGIS_HOME": str(home), "DENGIS_DATABASE_URL": ""}
     with tempfile.TemporaryFile("w+") as said:
-        process, ours, server = psutil.Popen(command, env=env, stderr=said), 0, 0
+        process = psutil.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=said)
         while process.poll() is None:
             try:
-                ours = max(ours, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+                ours = sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
                 postmaster = psutil.Process(int((home / "postgres" / "postmaster.pid").read_text().split()[0]))
-                server = max(server, *(each.memory_info().rss for each in postmaster.children()))
-            except (psutil.Error, OSError, IndexError, TypeError):
+                samples[time.time()] = ours / 1e6, max(each.memory_info().rss for each in postmaster.children()) / 1e6
+            except (psutil.Error, OSError, IndexError, ValueError):
                 pass
             time.sleep(0.2)
+        samples[time.time()] = 0, 0
         said.seek(0)
         if process.returncode:
             sys.exit(said.read())
-        return time.perf_counter() - began, ours / 1e6, server / 1e6, said.read()
+        return said.read(), pd.DataFrame.from_dict(samples, orient="index")
 
 
 def hold_back(folder):
     """Takes the last day's cases and their diaries out, into files of their own."""
     cases, visits = (pd.read_csv(folder / f"{kind}.csv", dtype=str) for kind in ("cases", "visits"))
-    late = cases.case_id[cases.notified_date == LAST_DAY]
+    earlier, late = (cases.case_id[test(LAST_DAY)] for test in (cases.notified_date.lt, cases.notified_date.eq))
     for kind, table in (("cases", cases), ("visits", visits)):
         table[table.case_id.isin(late)].to_csv(folder / f"last_{kind}.csv", index=False)
-        table[~table.case_id.isin(late)].to_csv(folder / f"{kind}.csv", index=False)
-    return len(late)
+        table[table.case_id.isin(earlier)].to_csv(folder / f"{kind}.csv", index=False)
+    print(f"{len(earlier):,} cases and {visits.case_id.isin(earlier).sum():,} visits, then {len(late):,} cases more.")
 
 
 def main(cases, folder):
     home, files, totals = folder / "home", folder / "files", {}
 
-    def step(stage, name, *words):
-        seconds, ours, server, _ = measured(home, *words)
-        totals[stage] = totals.get(stage, 0) + seconds
-        print(f"{stage:8} {name:26} {seconds:7.1f} s {ours:7.0f} MB, server {server:5.0f} MB", flush=True)
+    def show(stage, name, seconds, memory):
+        print(f"{stage:8} {name:26} {seconds:7.1f} s {memory[0].max():7.0f} MB, server {memory[1].max():5.0f} MB")
 
-    shape = [
-        "--areas",
-        5570,
-        "--regions",
-        27,
-        "--years",
-        1,
-        "--count-years",
-        10,
-        "--diaries",
-        0.1,
-        "--sources",
-        cases // 1000,
-    ]
-    said = measured(home, "simulate", files, "--cases", cases, "--until", LAST_DAY, *shape)[3]
-    print(f"The last day has {hold_back(files):,} cases.")
+    def step(stage, name, *words):
+        memory = measured(home, *words)[1]
+        with connect(Cluster(home).start()) as conn:
+            for job, began, ended in conn.execute(JOBS_SINCE, [memory.index[0]]):
+                show(stage, f"  {job}", ended - began, memory.loc[began:ended])
+        show(stage, name, seconds := memory.index[-1] - memory.index[0], memory)
+        totals[stage] = totals.get(stage, 0) + seconds
+        sys.stdout.flush()
+
+    size = ["--cases", round(cases * 1.05), "--sources", cases // 1000, "--until", SIMULATED_UNTIL]
+    said = measured(home, "simulate", files, *size, *COUNTRY.split())[0]
+    hold_back(files)
     measured(home, "db", "start")
     try:
         for kind, path in re.findall(r"dengis load (\w+) (.*)", said):
             step("load", Path(path).name, "load", kind, path)
-        # A job that another needs is run by that one.
-        for job in [name for name in JOBS if name not in ("larvae", "forecasts")]:
-            step("run", job, "run", job, "--as-of", DAY_BEFORE)
+        step("run", "all jobs", "run", "--as-of", DAY_BEFORE)
         for kind in ("cases", "visits"):
             step("refresh", kind, "load", kind, files / f"last_{kind}.csv")
-        for job in ("hotspots", "clusters", "targets"):
-            step("refresh", job, "run", job, "--as-of", LAST_DAY)
+        step("refresh", "three jobs", "run", "hotspots", "clusters", "targets", "--as-of", LAST_DAY)
     finally:
         measured(home, "db", "stop")
-    print(
-        ", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in totals.items()),
-        f"; refresh / run = {totals['refresh'] / totals['run']:.3f}",
-    )
+    print(", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in totals.items()))
+    print(f"refresh / run = {totals['refresh'] / totals['run']:.3f}")
 
 
 if __name__ == "__main__":

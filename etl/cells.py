@@ -82,6 +82,15 @@ def codes(values: Column) -> NDArray[np.int32]:
     return np.concatenate([np.asarray(chunk.indices) for chunk in encoded.chunks] or [np.zeros(0, np.int32)])
 
 
+def row_codes(columns: Sequence[Column]) -> NDArray[np.int32]:
+    """`codes` of these columns together, in far less memory than joining their text takes."""
+    found = codes(columns[0])
+    for each in columns[1:]:
+        own = codes(each)
+        found = codes(column(pa.array(found.astype(np.int64) * (int(own.max(initial=0)) + 1) + own)))
+    return found
+
+
 def occurrences(groups: NDArray) -> NDArray[np.int64]:
     """1 for the first row of each group, 2 for its second, and so on."""
     order = np.argsort(groups, kind="stable")

@@ -37,7 +37,7 @@ def test_monthly_figures_become_daily_without_seeing_the_future(office):
 @given(st.lists(st.floats(0, 100), min_size=2, max_size=8))
 def test_daily_values_stay_between_their_months(values):
     middles = np.arange(len(values)) * 30
-    drawn = daily(middles, np.array(values), np.arange(middles[-1] + 60))
+    [drawn] = daily(middles, np.array([values]), np.arange(middles[-1] + 60))
     for n in range(len(values) - 1):
         between = drawn[middles[n] : middles[n + 1] + 1]
         assert min(values[n : n + 2]) - 1e-9 <= between.min() and between.max() <= max(values[n : n + 2]) + 1e-9

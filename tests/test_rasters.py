@@ -1,6 +1,7 @@
 """Grids in, and values out through SQL."""
 
 import zipfile
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from hypothesis import strategies as st
 from scipy.io import netcdf_file
 from support import geotiff, offset, square
 
-from dengis.db import rasters
+from dengis.db import area_weather, rasters
+from dengis.db.connection import connect
 
 DAY = "2024-03-01"
 
@@ -132,6 +134,30 @@ def test_weeks_and_the_as_of_date(office):
     )
     assert weeks == [("2024-02-26", 6, 3), ("2024-03-04", 49, 7)]
     assert at(office, "rain_mm", 0.05, 0.05, DAY, "2024-03-31", as_of="2024-03-03") == 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_jobs_get_the_same_means_by_area_as_sql_gives(office, seed, monkeypatch):
+    monkeypatch.setattr(area_weather, "_DAYS_AT_ONCE", 3)
+    rng = np.random.default_rng(seed)
+    office.load("areas", [square(*rng.uniform(0, 0.9, 2), 10 ** rng.uniform(-2, -0.5), name=f"A{n}") for n in range(25)])
+    for cells, size, days in ((6, 0.2, 8), (40, 0.02, 5), (3, 0.25, 10)):
+        values = np.where(rng.random((days, cells, cells)) < 0.4, -9999, rng.uniform(15, 35, (days, cells, cells)))
+        office.load("rasters", geotiff(office.folder / "temp.tif", values, 0, 1, size), "--set", f"date={DAY}")
+    with connect(office.url) as conn:
+        conn.execute("UPDATE core.grids SET source = 'forecast' WHERE dx = 0.25")
+        conn.execute("UPDATE core.rasters SET known = day + 30 WHERE day = '2024-03-02' AND tile_x = 0")
+        as_of = date(2024, 3, 9)
+        means, forecast = area_weather.AreaWeather(conn, as_of).days("temp_c", date(2024, 1, 1))
+        told = conn.execute(
+            "SELECT area_id, start_date - '1970-01-01', mean, forecast_days"
+            " FROM gis.area_weather('temp_c', to_date => %s, as_of => %s)",
+            [as_of, as_of],
+        ).fetchall()
+    measured = {(area, day): mean for area, day, mean, forecast_days in told if not forecast_days}
+    assert means.stack().dropna().to_dict() == pytest.approx(measured)
+    assert {key for key, is_so in forecast.stack().items() if is_so} == {row[:2] for row in told if row[3]}
+    assert len(told) > len(measured) > 100
 
 
 def test_the_finer_grid_wins_where_it_has_data_and_an_undo_restores(office):

@@ -58,7 +58,7 @@ class Scan:
         """Cases by location in the last 1, 2, ... days."""
         late = self._ago < self._days
         counts = np.bincount(location[late] * self._days + self._ago[late], minlength=len(self._points) * self._days)
-        return counts.reshape(-1, self._days).cumsum(axis=1).astype(dtype)
+        return counts.reshape(-1, self._days).cumsum(axis=1, dtype=dtype)
 
     def replicate_maxima(self, replicates: int, rng: np.random.Generator) -> NDArray:
         """The highest statistic in each of so many shuffles of the dates.
@@ -67,20 +67,18 @@ class Scan:
         for each total and length of time matters, and all the shuffles can be added up side by side.
         """
         largest = max((int(held.max(initial=0)) for _, held in self._circles), default=0)
-        dtype = np.int16 if largest < 2**15 else np.int32
+        # Bytes are three times as quick, and nearly always wide enough where a circle expects this few.
+        step = int(self._totals.max())
+        dtype = np.uint8 if largest * self._share_within[-1] + step < 180 else np.int16 if largest < 2**15 else np.int32
         batch = max(1, _MOST_BYTES // ((len(self._points) + largest + 1) * self._days * np.dtype(dtype).itemsize))
         maxima = []
         for size in np.diff([*range(0, replicates, batch), replicates]):
             recent: NDArray = np.empty((len(self._points), size, self._days), dtype)
             for n in range(size):
                 recent[:, n] = self._recent(rng.permutation(self._location), dtype)
-            highest: NDArray = np.zeros((largest + 1, size, self._days), dtype)
-            rows, tops = list(recent.reshape(len(recent), -1)), list(highest.reshape(len(highest), -1))
-            for members, held in self._circles:
-                count = np.zeros_like(rows[0])
-                for member, total in zip(members.tolist(), held.tolist(), strict=True):
-                    np.add(count, rows[member], count)
-                    np.maximum(tops[total], count, out=tops[total])
+            highest = self._highest(recent, largest)
+            if dtype is np.uint8 and int(highest.max()) + step > 255:
+                highest = self._highest(recent.astype(np.int32), largest)
             best = np.zeros(size)
             for total in range(2, largest + 1):
                 possible = _statistic(
@@ -89,6 +87,18 @@ class Scan:
                 best = np.maximum(best, possible[highest[total], np.arange(self._days)].max(axis=1))
             maxima.append(best)
         return np.concatenate(maxima)
+
+    def _highest(self, recent: NDArray, largest: int) -> NDArray:
+        """By total of cases, shuffle and length of time: the highest count in any circle with that total."""
+        highest = np.zeros((largest + 1, *recent.shape[1:]), recent.dtype)
+        rows, tops = list(recent.reshape(len(recent), -1)), list(highest.reshape(len(highest), -1))
+        for centre in KDTree(self._points).indices:  # neighbours in turn, whose rows are still in the cache
+            members, held = self._circles[centre]
+            count = np.zeros_like(rows[0])
+            for member, total in zip(members.tolist(), held.tolist(), strict=True):
+                np.add(count, rows[member], count)
+                np.maximum(tops[total], count, out=tops[total])
+        return highest
 
     def signals(self, replicates: int, most: int, seed: int = 0) -> list[Signal]:
         """The most unusual cylinders that share no location, best first."""

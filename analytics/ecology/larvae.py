@@ -22,25 +22,28 @@ class Settings:
 
 
 def daily(middles: NDArray, values: NDArray, days: NDArray) -> NDArray:
-    """PCHIP never overshoots its points, so a per cent stays a per cent. Beyond the ends it is held level."""
-    middles, values = middles[np.isfinite(values)], values[np.isfinite(values)]
-    if not len(values):
-        return np.full(len(days), np.nan)
-    drawn = PchipInterpolator(middles, values)(days.clip(middles[0], middles[-1])) if len(values) > 1 else values[0]
-    near = np.abs(days[:, None] - middles).min(axis=1) <= _REACH_DAYS
-    return np.where(near, np.clip(drawn, values.min(), values.max()), np.nan)
+    """By series and day, from values by series and month. PCHIP never overshoots its points, so a per cent stays a
+    per cent. Beyond the ends it is held level."""
+    result = np.full((len(values), len(days)), np.nan)
+    patterns, pattern_of = np.unique(np.isfinite(values), axis=0, return_inverse=True)
+    for n, known in enumerate(patterns):  # series with the same months are drawn together
+        if known.any():
+            x, y = middles[known], values[pattern_of == n][:, known]
+            drawn = PchipInterpolator(x, y, axis=1)(days.clip(x[0], x[-1])) if len(x) > 1 else y
+            near = np.abs(days[:, None] - x).min(axis=1) <= _REACH_DAYS
+            result[pattern_of == n] = np.where(near, drawn.clip(y.min(1)[:, None], y.max(1)[:, None]), np.nan)
+    return result
 
 
 def _work(run: Run) -> Outcome:
-    months = frame(run.conn, "SELECT * FROM gis.larval_indices(%s) ORDER BY month", [run.as_of])
+    months = frame(run.conn, "SELECT * FROM gis.larval_indices(%s)", [run.as_of])
+    if months.empty:
+        return Outcome(0, "no survey is known by then.")
     dates = np.datetime64(run.as_of) - np.arange(run.settings.larvae_days)[::-1]
-    areas = dict(list(months.astype(dict.fromkeys(_INDICES, float)).groupby("area_id")))
-    middles = {key: each.month.to_numpy("datetime64[D]").astype(int) + 14 for key, each in areas.items()}
-    columns = {
-        name: np.ravel([daily(middles[key], each[name].to_numpy(), dates.astype(int)) for key, each in areas.items()])
-        for name in _INDICES
-    }
-    rows = pd.DataFrame(columns).assign(date=np.tile(dates, len(areas)), area_id=np.repeat(list(areas), len(dates)))
+    table = months.pivot(index="area_id", columns="month", values=_INDICES).astype(float)
+    middles = table[_INDICES[0]].columns.to_numpy("datetime64[D]").astype(int) + 14
+    columns = {name: daily(middles, table[name].to_numpy(), dates.astype(int)).ravel() for name in _INDICES}
+    rows = pd.DataFrame(columns).assign(date=np.tile(dates, len(table)), area_id=np.repeat(table.index, len(dates)))
     run.write("larvae", rows := rows.dropna(subset=_INDICES, how="all"))
     return Outcome(0, f"daily indices for {plural(rows.area_id.nunique(), 'area')}.")
 

@@ -1,7 +1,7 @@
 """Reads the areas' series as they stood on a date, corrected for late reports."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dengis.analytics.forecast import nowcast
 from dengis.analytics.forecast.model import WEATHER, Panel
+from dengis.db.area_weather import AreaWeather
 from dengis.db.connection import Connection, big_frame, frame, hash_joins, row, value
 
 HAS_SERIES = "SELECT EXISTS (SELECT FROM core.cases) OR EXISTS (SELECT FROM core.counts)"
@@ -17,7 +18,7 @@ READS = ("areas", "cases", "counts", "rasters")
 _AREAS = """
 SELECT t.area_id, t.area, t.region_id, t.region, t.simulated, coalesce(path[depth], -1) AS parent_id, t.depth,
     t.area_id IN (SELECT parent_id FROM core.areas WHERE parent_id <> 0) AS is_total,
-    t.area_id IN (SELECT area_id FROM core.area_shapes) AS has_shape
+    t.area_id IN (SELECT area_id FROM core.area_shapes) AS has_shape, core.first_weekday(t.calendar) AS weekday
 FROM core.area_tree t
 -- The areas in the extra region have nothing to do with each other, so it is no total.
 WHERE t.area_id <> 0 OR EXISTS (SELECT FROM core.counted_cases WHERE area_id = 0) ORDER BY t.area_id
@@ -31,10 +32,6 @@ _REPORTED_WEATHER = (
     f"SELECT area_id, start_date - '1970-01-01' AS day, {', '.join(WEATHER)} FROM core.counts"
     f" WHERE period = %s AND num_nonnulls({', '.join(WEATHER)}) > 0"
 )
-_STORED_WEATHER = """
-SELECT area_id, start_date - '1970-01-01' AS day, CASE %(variable)s WHEN 'rain_mm' THEN mean * 7 ELSE mean END AS value
-FROM gis.area_weather(%(variable)s, %(as_of)s - 366 * 12, %(as_of)s, %(period)s, %(as_of)s) WHERE forecast_days = 0
-"""
 _DELAYS = """
 SELECT up.ancestor_id AS area_id, (%(end)s - case_date) / 7 AS week, (%(as_of)s - known_date) / 7 AS known,
     count(*) AS cases
@@ -75,7 +72,7 @@ class History:
     """Everything up to a last date, from which the view of any earlier date can be had."""
 
     def __init__(self, conn: Connection, last: date) -> None:
-        self._conn = conn
+        self._conn, self._rasters = conn, AreaWeather(conn, last)
         self._areas = frame(conn, _AREAS).set_index("area_id")
         self._has_cases = value(conn, "SELECT EXISTS (SELECT FROM core.cases)")
         self._last, self.final = last, []
@@ -120,18 +117,27 @@ class History:
 
     def _weather(self, period: str, areas: pd.DataFrame, starts: NDArray) -> NDArray:
         """What came with the counts or else, for an area with none, the rasters."""
-        reported, layers = frame(self._conn, _REPORTED_WEATHER, [period]), []
+        reported, layers = big_frame(self._conn, _REPORTED_WEATHER, [period]), []
         for variable in WEATHER:
             own = _spread(areas, starts, reported, variable)
             if (areas.has_shape & np.isnan(own).all(axis=1)).any():
-                stored = big_frame(
-                    self._conn, _STORED_WEATHER, {"variable": variable, "period": period, "as_of": self._last}
-                )
-                # A week of another calendar is taken by the week that it ends in, so no later day gets in.
-                stored["day"] += 6 * (period == "week")
+                stored = self._stored(variable, period)
                 own = np.where(np.isnan(own).all(axis=1, keepdims=True), _spread(areas, starts, stored, "value"), own)
             layers.append(own)
         return np.stack(layers)
+
+    def _stored(self, variable: str, period: str) -> pd.DataFrame:
+        """Means by area and period, leaving out those with a forecast day. Rain is by the week."""
+        means, forecast = self._rasters.days(variable, self._last - timedelta(366 * 12))
+        days, tables = means.columns.to_numpy(int), [pd.DataFrame({"area_id": [], "day": [], "value": []})]
+        for weekday, own in means.groupby(self._areas.weekday):
+            # A week of another calendar is taken by the day that it ends on, so no later day gets in.
+            ends = days + 6 - (days + 4 - weekday) % 7
+            key = ends if period == "week" else days.astype("datetime64[D]").astype("M8[M]").astype("M8[D]").astype(int)
+            by_period = own.T.groupby(key).mean().mask(forecast.loc[own.index].T.groupby(key).any())
+            long = by_period.rename_axis(index="day", columns="area_id").stack().dropna()
+            tables.append((long * (7 if variable == "rain_mm" else 1)).rename("value").reset_index())
+        return pd.concat(tables)
 
     def as_of(self, day: date) -> list[Series]:
         """In the order of `final`. One that had not begun has no periods."""
@@ -145,7 +151,7 @@ class History:
             series = replace(series, reported=reported, listed=listed)
         params = {"as_of": day, "end": (series.starts[-1] + 6).item(), "weeks": nowcast.HISTORY}
         with self._conn.transaction(), hash_joins(self._conn):
-            delays = frame(self._conn, _DELAYS, params)
+            delays = big_frame(self._conn, _DELAYS, params)
         estimates = np.repeat(series.reported[..., None], 3, axis=-1)
         # An area's own few cases say little about delays, so its region's are used.
         sources = np.where(series.areas.region_id == 0, series.areas.index, series.areas.region_id)

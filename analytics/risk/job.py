@@ -1,14 +1,17 @@
 """Reads each area's factors and weather, and stores its risk for a period and month by month."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 
 from dengis.analytics.job import Job, Outcome, Run, file_name, setting
 from dengis.analytics.places import plural
 from dengis.analytics.risk import model as models
 from dengis.analytics.risk.model import CLASSES, CLIMATE, Model
+from dengis.db.area_weather import AreaWeather
 from dengis.db.connection import Connection, frame
 
 
@@ -30,24 +33,26 @@ ORDER BY year DESC
 """
 _BUILT_IN = [*CLIMATE, "garbage_t_day", "density_km2", "urban_pct", "movements"]
 # Sums over days, by month and by whether the day is in the period. Rasters come first; counts have no rainy days.
-_WEATHER = """
-SELECT area_id, name, source, date_trunc('month', day::timestamp)::date AS month, day >= %(first)s AS in_period,
-    sum(value * days) AS total, sum(days) AS days
-FROM (
-    SELECT area_id, name, 1 AS source, start_date AS day, value, 1 AS days
-    FROM unnest('{temp_c,rain_mm,humidity_pct}'::text[]) variable,
-        gis.area_weather(variable, %(since)s, %(last)s, 'day', %(last)s, %(areas)s),
-        LATERAL (VALUES (variable, mean), ('rainy_days', CASE variable WHEN 'rain_mm' THEN 7 * (mean >= 1)::int END))
-            v (name, value)
-    WHERE forecast_days = 0
-    UNION ALL
-    SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END, start_date + 3, value, end_date - start_date + 1
-    FROM core.counts, LATERAL (VALUES
-        ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm',
-            rain_mm / (end_date - start_date + 1))) v (name, value)
-    WHERE start_date + 3 >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s)
-) days WHERE value IS NOT NULL GROUP BY 1, 2, 3, 4, 5
+_REPORTED = """
+SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END AS source, date_trunc('month', day::timestamp)::date AS month,
+    day >= %(first)s AS in_period, sum(value * days) AS total, sum(days) AS days
+FROM core.counts, LATERAL (VALUES (start_date + 3, end_date - start_date + 1)) span (day, days),
+    LATERAL (VALUES ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm', rain_mm / days)) v (name, value)
+WHERE day >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s) AND value IS NOT NULL GROUP BY 1, 2, 3, 4, 5
 """
+
+
+def _from_rasters(stored: AreaWeather, first: date, since: date) -> Iterator[pd.DataFrame]:
+    """The same sums."""
+    for variable in ("temp_c", "rain_mm", "humidity_pct"):
+        means, _ = stored.days(variable, since)
+        days = means.columns.to_numpy(int).astype("datetime64[D]")
+        keys = [days.astype("datetime64[M]"), days >= np.datetime64(first)]
+        rainy = {"rainy_days": 7 * (means >= 1).where(means.notna()).astype(float)} if variable == "rain_mm" else {}
+        for name, values in ({variable: means} | rainy).items():
+            for (month, in_period), own in values.T.groupby(keys):
+                sums = pd.DataFrame({"total": own.sum(), "days": own.count()}).query("days > 0")
+                yield sums.reset_index(names="area_id").assign(name=name, source=1, month=month.date(), in_period=in_period)
 
 
 class Inputs:
@@ -61,7 +66,8 @@ class Inputs:
             for (area,) in conn.execute("SELECT DISTINCT area_id FROM core.factors WHERE year <= %s ORDER BY 1", [year])
         ]
         asked = {"first": first, "last": last, "since": min(since, first), "areas": self.areas}
-        self._weather = frame(conn, _WEATHER, asked).astype({"total": float, "days": float, "in_period": bool})
+        stored = _from_rasters(AreaWeather(conn, last, self.areas), first, min(since, first))
+        self._weather = pd.concat([frame(conn, _REPORTED, asked), *stored]).astype({"area_id": int, "total": float, "days": float, "in_period": bool})
 
     def _table(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The first row of each area and factor."""

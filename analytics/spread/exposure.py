@@ -52,7 +52,7 @@ def fit(edges: sparse.csr_array, cluster: NDArray, infected: NDArray, delay: NDA
     arrived = _arrived(edges, infected, delay, steps)
     outside = poisson.pmf(np.arange(_MOST_EXPOSURES), _TOTALS[:, None])
     members = sparse.csr_array((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
-    counts, each = np.arange(_MOST_EXPOSURES)[:, None] + np.arange(arrived.shape[-1]), np.arange(members.shape[0])
+    counts, clusters = np.arange(_MOST_EXPOSURES)[:, None] + np.arange(arrived.shape[-1]), members.shape[0]
 
     def solved(height: float, peak: int) -> Fit:
         # By external total and internal count: the chance of having escaped them all.
@@ -61,18 +61,19 @@ def fit(edges: sparse.csr_array, cluster: NDArray, infected: NDArray, delay: NDA
         def escaped(step: int, at: NDArray) -> NDArray:
             low = np.minimum(at.astype(int), len(_TOTALS) - 2)
             between = escapes[low] + (escapes[low + 1] - escapes[low]) * (at - low)[:, None]
-            return np.maximum((arrived[step] * between[cluster]).sum(axis=1), 1e-300)
+            return np.maximum(np.einsum("nk,nk->n", arrived[step], between.take(cluster, axis=0)), 1e-300)
 
-        at, before, likelihood = np.zeros(len(each)), np.ones(len(cluster)), 0.0
-        totals, external = np.zeros((steps, len(each))), np.full(len(cluster), np.nan)
+        at, before, likelihood = np.zeros(clusters), np.ones(len(cluster)), 0.0
+        totals, external = np.zeros((steps, clusters)), np.full(len(cluster), np.nan)
         for step in range(steps):
             struck, spared = infected == step, infected > step
-            expected = members @ (arrived[step] * ((struck | spared) / before)[:, None]) @ escapes.T
-            excess = expected - (members @ spared)[:, None]
+            hit = np.unique(cluster[struck])  # only their profiles move
+            expected = (members @ (arrived[step] * ((struck | spared) / before)[:, None]))[hit] @ escapes.T
+            excess, rows = expected - (members @ spared)[hit, None], np.arange(len(hit))
             low = ((excess > 1e-9).sum(axis=1) - 1).clip(0, len(_TOTALS) - 2)
-            root = low + (excess[each, low] / np.maximum(excess[each, low] - excess[each, low + 1], 1e-12)).clip(0, 1)
+            root = low + (excess[rows, low] / np.maximum(excess[rows, low] - excess[rows, low + 1], 1e-12)).clip(0, 1)
             without = escaped(step, at)
-            at = np.maximum(at, np.where(members @ struck > 0, root, 0))
+            at[hit] = np.maximum(at[hit], root)
             now = escaped(step, at)
             caught = np.maximum(1 - now / before, 1e-9)
             likelihood += np.log(caught[struck]).sum() + np.log(now / before)[spared].sum()

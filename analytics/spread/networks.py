@@ -12,6 +12,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import pdist, squareform
 
 from dengis.analytics.spread.daily import Daily, number
+from dengis.db.area_weather import AreaWeather
 from dengis.db.connection import Connection, frame
 
 NETWORKS = ("same_day", "fortnight", "neighbour", "kmeans", "dbscan")
@@ -21,10 +22,6 @@ CLUSTERED_BY = ("temp_c", "humidity_pct", "sunshine_h", "larvae_free_pct")
 _MOST_CLUSTERS = 12
 _RADII = np.arange(0.25, 3.01, 0.25)
 
-_WEATHER = """
-SELECT area_id, start_date - '1970-01-01' AS day, mean AS value
-FROM gis.area_weather(%(variable)s, %(first)s, %(last)s, 'day', %(last)s, %(areas)s) WHERE forecast_days = 0
-"""
 _LARVAE = """
 SELECT area_id, date - '1970-01-01' AS day, larvae_free_pct AS value FROM gis.larvae
 WHERE date BETWEEN %(first)s AND %(last)s AND as_of <= %(last)s AND area_id = ANY (%(areas)s)
@@ -33,13 +30,17 @@ WHERE date BETWEEN %(first)s AND %(last)s AND as_of <= %(last)s AND area_id = AN
 
 def conditions(conn: Connection, daily: Daily, last: date, days: int, variables: Iterable[str]) -> dict[str, NDArray]:
     """Each variable that has any value, by day and area."""
-    first, found = last - timedelta(days - 1), {}
+    first, areas, found = last - timedelta(days - 1), daily.areas.index, {}
+    stored = AreaWeather(conn, last, areas.tolist())
     for variable in variables:
-        asked = {"variable": variable, "first": first, "last": last, "areas": daily.areas.index.tolist()}
-        rows = frame(conn, _LARVAE if variable == "larvae_free_pct" else _WEATHER, asked).dropna()
-        if len(rows):
-            found[variable] = np.full((days, len(daily)), np.nan)
-            found[variable][rows.day - number(first), daily.areas.index.get_indexer(rows.area_id)] = rows.value
+        if variable == "larvae_free_pct":
+            rows = frame(conn, _LARVAE, {"first": first, "last": last, "areas": areas.tolist()})
+            table = rows.pivot(index="area_id", columns="day", values="value")
+        else:
+            table, _ = stored.days(variable, first)
+        values = table.reindex(index=areas, columns=number(first) + np.arange(days)).to_numpy(float).T
+        if np.isfinite(values).any():
+            found[variable] = values
     return found
 
 

@@ -192,19 +192,10 @@ $$;
 COMMENT ON FUNCTION gis.weather_before IS
     'For many points at once: each variable''s mean over the days before each date. n is the place in the arrays.';
 
-CREATE OR REPLACE FUNCTION gis.area_weather(
-    variable text, from_date date DEFAULT '-infinity', to_date date DEFAULT 'infinity', period text DEFAULT 'day',
-    as_of date DEFAULT 'infinity', area_ids integer[] DEFAULT NULL)
-RETURNS TABLE (
-    area_id integer, area text, start_date date, mean double precision, total double precision,
-    low double precision, high double precision, days integer, forecast_days integer, coverage double precision)
-LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-#variable_conflict use_column
-BEGIN
-    IF period NOT IN ('day', 'week', 'month', 'all') THEN
-        RAISE invalid_parameter_value USING MESSAGE = format('period must be day, week, month or all, not %L', period);
-    END IF;
-    RETURN QUERY
+-- The cells of a variable's grids that these areas, or all, overlap, each with its share of the area.
+CREATE OR REPLACE FUNCTION core.area_cells(variable text, area_ids integer[])
+RETURNS TABLE (area_id integer, grid_id integer, col integer, "row" integer, weight double precision)
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH pieces AS MATERIALIZED (
         SELECT area_id, piece, ST_Area(piece) * cosd(ST_Y(ST_Centroid(piece))) AS size
         FROM core.area_shapes, ST_Subdivide(geom, 64) piece WHERE area_ids IS NULL OR area_id = ANY (area_ids)
@@ -220,12 +211,30 @@ BEGIN
             ST_MakeEnvelope(west + col * dx, north - (row + 1) * dy, west + (col + 1) * dx, north - row * dy, 4326) c (box)
         WHERE ST_Intersects(p.piece, c.box)
         GROUP BY p.area_id, g.id, g.north, g.dy, col, row
-    ), probes AS (
-        SELECT array_agg(area_id) AS ids, array_agg(id) AS grids, array_agg(col) AS cols, array_agg(row) AS rows,
-            array_agg(cells.size / whole.size) AS weights,
+    )
+    SELECT area_id, id, col, row, cells.size / whole.size
+    FROM cells JOIN (SELECT area_id, sum(size) AS size FROM pieces GROUP BY 1) whole USING (area_id)
+    WHERE cells.size > whole.size * 1e-9
+$$;
+
+CREATE OR REPLACE FUNCTION gis.area_weather(
+    variable text, from_date date DEFAULT '-infinity', to_date date DEFAULT 'infinity', period text DEFAULT 'day',
+    as_of date DEFAULT 'infinity', area_ids integer[] DEFAULT NULL)
+RETURNS TABLE (
+    area_id integer, area text, start_date date, mean double precision, total double precision,
+    low double precision, high double precision, days integer, forecast_days integer, coverage double precision)
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+#variable_conflict use_column
+BEGIN
+    IF period NOT IN ('day', 'week', 'month', 'all') THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('period must be day, week, month or all, not %L', period);
+    END IF;
+    RETURN QUERY
+    WITH probes AS (
+        SELECT array_agg(area_id) AS ids, array_agg(grid_id) AS grids, array_agg(col) AS cols, array_agg("row") AS rows,
+            array_agg(weight) AS weights,
             array_agg(core.stored_day(variable, from_date)) AS firsts, array_agg(core.stored_day(variable, to_date)) AS lasts
-        FROM cells JOIN (SELECT area_id, sum(size) AS size FROM pieces GROUP BY 1) whole USING (area_id)
-        WHERE cells.size > whole.size * 1e-9
+        FROM core.area_cells(variable, area_ids)
     )
     SELECT t.area_id, t.area,
         CASE WHEN r.day = '-infinity' OR period = 'all' THEN NULL WHEN period = 'week' THEN gis.week_start(r.day, t.calendar)

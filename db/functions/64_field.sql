@@ -73,8 +73,9 @@ CALL core.describe('gis.actions', 'Mosquito control that crews have done. For st
 
 CREATE OR REPLACE FUNCTION gis.last_treated(lon double precision, lat double precision, as_of date DEFAULT 'infinity')
 RETURNS date LANGUAGE sql STABLE STRICT PARALLEL SAFE AS $$
-    SELECT max(date) FROM core.actions
-    WHERE geom && ANY (core.boxes_around(lon, lat, 10000)) AND date <= as_of
+    -- In the WHERE clause, the date would tempt the planner to read the index of dates for every point.
+    SELECT max(date) FILTER (WHERE date <= as_of) FROM core.actions
+    WHERE geom && ANY (core.boxes_around(lon, lat, (SELECT max(radius_m) FROM core.actions)))
         AND CASE WHEN abs(ST_Y(geom) - lat) * 110000 <= radius_m
             THEN ST_DWithin(geom::geography, ST_Point(lon, lat, 4326)::geography, radius_m) END
 $$;

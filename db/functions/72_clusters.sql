@@ -133,7 +133,10 @@ BEGIN
         WHERE rule = 'singapore'
     ), outlines AS (
         -- Around the homes and, where visits link cases, the places that several of them went to.
-        SELECT first_case, ST_Buffer(ST_Collect(geom)::geography, distance_m / 2, 4)::geometry AS geom
+        -- Homes around one index case are drawn as one patch: the union of so many circles costs fifty times as much.
+        SELECT first_case, ST_Buffer(
+            CASE WHEN rule = 'malaysia' AND ST_XMax(ST_Collect(geom)) - ST_XMin(ST_Collect(geom)) < 180
+                THEN ST_ConvexHull(ST_Collect(geom)) ELSE ST_Collect(geom) END::geography, distance_m / 2, 4)::geometry AS geom
         FROM (
             SELECT first_case, geom FROM listed JOIN core.counted_cases USING (case_id) WHERE core.is_pinpointed(geom, precision)
             UNION

@@ -2,7 +2,7 @@
 
 -- Functions run with their caller's rights, and so need no grants, but for those that run as their owner.
 REVOKE EXECUTE ON ROUTINE core.duplicate_pairs, core.audit, core.describe, core.publish, core.move_point, core.write_action, core.note_change,
-    core.note_places    FROM PUBLIC;
+    core.note_places FROM PUBLIC;
 GRANT EXECUTE ON FUNCTION core.duplicate_pairs TO dengis_staff;
 GRANT EXECUTE ON PROCEDURE core.audit TO dengis_encoder;
 

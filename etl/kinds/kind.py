@@ -54,7 +54,7 @@ def floats(values: NDArray) -> Column:
 
 def slots(sheet: Sheet, within: list[Column], label: Column) -> Column:
     """A key for rows that have no id: their label, numbered among the kept rows that share it and `within`."""
-    groups = np.where(sheet.kept, cells.codes(cells.joined([*within, label])), -1)
+    groups = np.where(sheet.kept, cells.row_codes([*within, label]), -1)
     return pc.binary_join_element_wise(label, cells.column(cells.occurrences(groups), pa.int64()).cast(cells.TEXT), "#")
 
 
@@ -74,7 +74,7 @@ def area_ids(
 ) -> tuple[Column, NDArray[np.bool_]]:
     """The area that each row names, and the rows whose name fits several."""
     area, parent = sheet.key("area"), sheet.key("parent")
-    groups = cells.codes(cells.joined([area, parent]))
+    groups = cells.row_codes([area, parent])
     firsts = np.unique(groups, return_index=True)[1]
     names: list[Name] = list(zip(area.take(firsts).to_pylist(), parent.take(firsts).to_pylist(), strict=True))
     directory = Directory(conn)

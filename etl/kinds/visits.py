@@ -1,5 +1,6 @@
 """Diaries: one row for each place that a patient was at."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -33,9 +34,9 @@ def _store(conn: Connection, sheet: Sheet, load_id: int) -> Merged:
 
     # Nobody starts the same visit twice at one time; without times, two like rows are two visits.
     start = columns.get("start_time", nothing).cast(cells.TEXT)
-    twin = pc.if_else(start.is_valid(), 0, cells.column(pa.array(range(len(sheet)))))
+    twin = pc.if_else(start.is_valid(), 0, cells.column(np.arange(1, len(sheet) + 1), pa.int64()))
     day = [columns["case_id"], columns["date"]]
-    sheet.one_row_each(cells.joined([*columns.values(), twin]), columns, "visit")
+    sheet.one_row_each(cells.column(cells.row_codes([*columns.values(), twin]), pa.int32()), columns, "visit")
     columns["slot"] = slots(sheet, day, pc.coalesce(start, place))
 
     staged = staging.stage(conn, sheet, _TARGET, columns)
