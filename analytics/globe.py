@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
@@ -33,6 +34,8 @@ class Plane:
 
 def bins(points: NDArray, size: float) -> tuple[NDArray, NDArray]:
     """The squares that hold points, as whole columns and rows, and each point's square."""
-    squares = np.floor(points / size)
-    found, inverse = np.unique(squares[:, 0] + 1j * squares[:, 1], return_inverse=True)
-    return np.column_stack([found.real, found.imag]), inverse
+    (column, xs), (row, ys) = (
+        pd.factorize(each, sort=True, use_na_sentinel=False) for each in np.floor(points / size).T
+    )
+    inverse, found = pd.factorize(column * len(ys) + row, sort=True)
+    return np.column_stack([xs[found // max(len(ys), 1)], ys[found % max(len(ys), 1)]]), inverse

@@ -1,7 +1,10 @@
 """What the jobs that rank places share: the area of each place, its ranks, and words for a result."""
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from dengis.analytics.globe import bins
 from dengis.analytics.job import Outcome, Run
 from dengis.db.connection import Connection, frame, value
 
@@ -41,15 +44,25 @@ def last_treated(run: Run, points: pd.DataFrame) -> pd.Series:
     return pd.Series([day for (day,) in days], points.index, object)
 
 
+def sites(run: Run, variables: list[str], points: pd.DataFrame) -> NDArray:
+    """Numbers points alike if they are in the same cell of every grid, and so need reading only once."""
+    found = np.zeros(len(points), int)
+    for grid in run.conn.execute("SELECT west, north, dx, dy FROM core.grids_of(%s)", [variables]):
+        cell = bins(np.column_stack([(points.lon - grid.west) / grid.dx, (grid.north - points.lat) / grid.dy]), 1)[1]
+        found = pd.factorize(found * len(points) + cell)[0]
+    return found
+
+
 def sample(run: Run, variable: str, points: pd.DataFrame, days: int = 14) -> pd.Series:
     """A raster's mean at each point, over the days up to the as-of date. NaN where it has none."""
+    site = sites(run, [variable], points)
+    asked = points[["lon", "lat"]].groupby(site).first()
     found = run.conn.execute(
         "SELECT means[1] FROM gis.weather_before(ARRAY[%(variable)s], %(lon)b::float8[], %(lat)b::float8[],"
         " array_fill(%(as_of)s::date + 1, ARRAY[%(count)s]), %(days)s, %(as_of)s) ORDER BY n",
-        {"variable": variable, "as_of": run.as_of, "days": days, "count": len(points)}
-        | {"lon": points.lon.tolist(), "lat": points.lat.tolist()},
+        {"variable": variable, "as_of": run.as_of, "days": days, "count": len(asked), **asked.to_dict("list")},
     )
-    return pd.Series([each for (each,) in found], points.index, float)
+    return pd.Series(np.array([each for (each,) in found.fetchall()], float)[site], points.index)
 
 
 def with_ranks(ordered: pd.DataFrame) -> pd.DataFrame:

@@ -113,8 +113,8 @@ def frame(conn: Connection, query: Any, params: Any = None) -> "pd.DataFrame":
     return pd.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description or []])
 
 
-def big_frame(conn: Connection, query: str, params: Any = None) -> "pd.DataFrame":
-    """For millions of numbers, flags and dates, in a fifth of the time and memory. Dates come as datetime64."""
+def big_frame(conn: Connection, query: str, params: Any = None, texts: Iterable[str] = ()) -> "pd.DataFrame":
+    """For millions of rows, in a fifth of the time and memory. Columns of text must be named. Dates are datetime64."""
     import io
 
     import pyarrow.csv
@@ -123,8 +123,16 @@ def big_frame(conn: Connection, query: str, params: Any = None) -> "pd.DataFrame
         text = io.BytesIO()
         text.writelines(copy)
     text.seek(0)
-    options = pyarrow.csv.ConvertOptions(true_values=["t"], false_values=["f"])
-    return pyarrow.csv.read_csv(text, convert_options=options).to_pandas(date_as_object=False)
+    values = pyarrow.csv.ConvertOptions(
+        column_types=dict.fromkeys(texts, pyarrow.string()),
+        true_values=["t"],
+        false_values=["f"],
+        null_values=[""],
+        strings_can_be_null=True,
+        quoted_strings_can_be_null=False,
+    )
+    lines = pyarrow.csv.ParseOptions(newlines_in_values=bool(texts))
+    return pyarrow.csv.read_csv(text, parse_options=lines, convert_options=values).to_pandas(date_as_object=False)
 
 
 def names(columns: Iterable[str], table: str | None = None) -> sql.Composed:

@@ -140,7 +140,9 @@ def test_weeks_and_the_as_of_date(office):
 def test_jobs_get_the_same_means_by_area_as_sql_gives(office, seed, monkeypatch):
     monkeypatch.setattr(area_weather, "_DAYS_AT_ONCE", 3)
     rng = np.random.default_rng(seed)
-    office.load("areas", [square(*rng.uniform(0, 0.9, 2), 10 ** rng.uniform(-2, -0.5), name=f"A{n}") for n in range(25)])
+    office.load(
+        "areas", [square(*rng.uniform(0, 0.9, 2), 10 ** rng.uniform(-2, -0.5), name=f"A{n}") for n in range(25)]
+    )
     for cells, size, days in ((6, 0.2, 8), (40, 0.02, 5), (3, 0.25, 10)):
         values = np.where(rng.random((days, cells, cells)) < 0.4, -9999, rng.uniform(15, 35, (days, cells, cells)))
         office.load("rasters", geotiff(office.folder / "temp.tif", values, 0, 1, size), "--set", f"date={DAY}")

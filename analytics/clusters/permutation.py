@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from scipy.special import xlogy
 
 _MOST_BYTES = 400_000_000
+_FITS_A_BYTE = 180
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,15 @@ class Scan:
         for each total and length of time matters, and all the shuffles can be added up side by side.
         """
         largest = max((int(held.max(initial=0)) for _, held in self._circles), default=0)
-        # Bytes are three times as quick, and nearly always wide enough where a circle expects this few.
+        # Bytes are quicker, and nearly always wide enough where a circle expects this few.
         step = int(self._totals.max())
-        dtype = np.uint8 if largest * self._share_within[-1] + step < 180 else np.int16 if largest < 2**15 else np.int32
+        dtype = (
+            np.uint8
+            if largest * self._share_within[-1] + step < _FITS_A_BYTE
+            else np.int16
+            if largest < 2**15
+            else np.int32
+        )
         batch = max(1, _MOST_BYTES // ((len(self._points) + largest + 1) * self._days * np.dtype(dtype).itemsize))
         maxima = []
         for size in np.diff([*range(0, replicates, batch), replicates]):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import norm
+from threadpoolctl import threadpool_limits
 
 from dengis.analytics.forecast.features import Features
 from dengis.analytics.forecast.model import LEVELS, Panel, shifted
@@ -24,7 +25,7 @@ _SHARES = {2: (0.9, 0.1), 3: (0.15, 0.4, 0.45)}  # without the trees, and with t
 _SPARSE = 0.5
 _FEWEST = 30
 _FEWEST_FOR_TREES = 3000
-_MOST_ROWS = 40_000
+_MOST_ROWS, _FEWEST_YEARS = 40_000, 5
 # With few rows, errors are drawn towards this many made-up ones.
 _PRIOR_ROWS = 10
 
@@ -72,7 +73,8 @@ class _Trees:
         trees = HistGradientBoostingRegressor(
             max_iter=60, max_leaf_nodes=15, min_samples_leaf=40, early_stopping=False, random_state=0
         )
-        self._trees = trees.fit(self._binned(x), y, weights)
+        with threadpool_limits(1):  # its threads wait for each other, ten times as long on a busy machine
+            self._trees = trees.fit(self._binned(x), y, weights)
 
     def _binned(self, x: NDArray) -> NDArray:
         return np.column_stack([np.searchsorted(edges, column) for edges, column in zip(self._edges, x.T, strict=True)])
@@ -104,7 +106,13 @@ class _Horizon:
         usable = np.isfinite(change + panel.cases) & (~panel.is_total | panel.is_total.all())[:, None]
         if usable.sum() > _MOST_ROWS / 2:  # years of zeros all teach the same, so one in ten of them will do
             usable &= (features.lately > 1e-9) | (np.add.outer(*map(np.arange, usable.shape)) % 10 == 0)
-        periods, areas = (each[-_MOST_ROWS:] for each in np.nonzero(usable.T))
+        periods, areas = np.nonzero(usable.T)
+        # The latest rows of thousands of areas would all be from one season, so those of some years are thinned.
+        latest = max(_MOST_ROWS, np.sum(periods >= usable.shape[1] - _FEWEST_YEARS * panel.per_year))
+        kept = np.arange(len(periods))[-latest:]
+        if len(kept) > _MOST_ROWS:
+            kept = np.sort(np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False))
+        periods, areas = periods[kept], areas[kept]
         self._horizon = horizon
         self._members: list[Any] = []
         rows, missed = features.rows(horizon, (areas, periods)), change[areas, periods]

@@ -57,8 +57,9 @@ def trailing(values: NDArray, periods: int) -> NDArray:
     """The mean of the known values among the last so many."""
     known = np.isfinite(values)
     sums, counts = (np.cumsum(each, axis=-1, dtype=float) for each in (np.where(known, values, 0), known))
-    sums, counts = (each - np.nan_to_num(shifted(each, periods)) for each in (sums, counts))
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    for each in (sums, counts):
+        each[..., periods:] -= each[..., :-periods]
+    return np.divide(sums, counts, out=np.full(values.shape, np.nan), where=counts > 0)
 
 
 def interval_score(quantiles: NDArray, actual: NDArray) -> NDArray:

@@ -1,6 +1,7 @@
 """Reads recent patients' stays, ranks the nodes of each region, and writes them back with their reasons."""
 
 import json
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from dengis.analytics.hotspots.conditions import node_conditions
 from dengis.analytics.hotspots.network import FACTORS, rank_nodes
 from dengis.analytics.job import Job, Outcome, Run, setting
 from dengis.analytics.places import plural
-from dengis.db.connection import frame, hash_joins, value
+from dengis.db.connection import big_frame, frame, hash_joins, value
 
 
 @dataclass(frozen=True)
@@ -71,17 +72,18 @@ def rank(run: Run, nodes_are_stored: bool = False) -> tuple[pd.DataFrame, int]:
         if nodes_are_stored and value(run.conn, "SELECT true FROM stays WHERE is_later LIMIT 1"):
             run.conn.execute("DROP TABLE stays")
             return rank(run)
-    links = frame(run.conn, _LINKS, params)
+    links = big_frame(run.conn, _LINKS, params, ["case_id"]).astype({"hours": float})
     if links.empty:
         return links, 0
     nodes = places.with_areas(run.conn, frame(run.conn, _NODES).set_index("node")).astype({"node_id": "Int64"})
     conditions = node_conditions(run, nodes)
     nodes["last_treated"] = conditions.pop("last_treated")
     measured = conditions.drop(columns="cleared").round(3).to_dict("records")
-    nodes["conditions"] = [json.dumps({name: x for name, x in each.items() if pd.notna(x)}) for each in measured]
+    nodes["conditions"] = [json.dumps({name: x for name, x in each.items() if not math.isnan(x)}) for each in measured]
 
     regions = links.groupby(links.node.map(nodes.region_id))
-    hotspots = nodes.join(pd.concat(_rank_region(group, conditions) for _, group in regions))
+    tasks = {region: (own, conditions.loc[own.node.unique()]) for region, own in regions}
+    hotspots = nodes.join(pd.concat(run.each(_rank_region, tasks).values()), how="inner")
     ordered = hotspots.sort_values(["score", "last_onset", "lon", "lat"], ascending=[False, False, True, True])
     return ordered, links.case_id.nunique()
 
@@ -118,6 +120,7 @@ def _rank_region(links: pd.DataFrame, conditions: pd.DataFrame) -> pd.DataFrame:
         hours=("hours", "sum"),
         last_onset=("case_date", "max"),
     )
+    nodes["last_onset"] = nodes.last_onset.dt.date
     return nodes.assign(
         score=ranked.score,
         parts=[json.dumps(shares) for shares in parts],

@@ -1,11 +1,13 @@
 """The patient-by-node network: its link weights and its ranking by HITS."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import eigsh
 
 from dengis.analytics.hotspots import traits
 
@@ -48,26 +50,22 @@ def hits(weights: sparse.csr_array) -> NDArray:
 
     Plain HITS gives zero to all but one component, so each is solved alone and scaled by its singular value.
     """
-    _, labels = connected_components(sparse.block_array([[None, weights], [weights.T, None]]), directed=False)
-    labels = labels[: weights.shape[0]]
-    scores = np.sqrt(weights.power(2).sum(axis=1))  # already the answer for a node on its own
+    shared = (weights @ weights.T).tocsr()
+    _, labels = connected_components(shared, directed=False)
+    scores = np.sqrt(shared.diagonal())  # already the answer for a node on its own
     order = np.argsort(labels, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        if len(members) > 1:
-            scores[members] = _scaled_leading_vector(weights[members])
+    shared, ends = shared[order][:, order], np.r_[0, np.cumsum(np.bincount(labels))]
+    for start, end in itertools.pairwise(ends.tolist()):
+        if end - start > 1:
+            scores[order[start:end]] = _scaled_leading_vector(shared[start:end, start:end])
     return scores / scores.max()
 
 
 def _scaled_leading_vector(block: sparse.csr_array) -> NDArray:
-    size = block.shape[0]
-    used, columns = np.unique(block.indices, return_inverse=True)
-    block = sparse.csr_array((block.data, columns, block.indptr), shape=(size, len(used)))
-    if size <= _DENSE_UP_TO:
-        values, vectors = np.linalg.eigh((block @ block.T).toarray())
+    if block.shape[0] <= _DENSE_UP_TO:
+        values, vectors = np.linalg.eigh(block.toarray())
     else:
-        transposed = block.T.tocsr()
-        product = LinearOperator((size, size), matvec=lambda x: block @ (transposed @ x), dtype=float)
-        values, vectors = eigsh(product, k=1, which="LA", v0=np.ones(size))
+        values, vectors = eigsh(block, k=1, which="LA", v0=np.ones(block.shape[0]))
     return np.sqrt(values[-1]) * np.abs(vectors[:, -1])
 
 

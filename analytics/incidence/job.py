@@ -71,7 +71,7 @@ def _store_areas(run: Run, areas: pd.DataFrame, period: str) -> int:
 
 
 def _store_cells(run: Run) -> int:
-    homes = frame(run.conn, _HOMES, {"as_of": run.as_of})
+    homes = big_frame(run.conn, _HOMES, {"as_of": run.as_of})
     if homes.empty:
         return 0
     smallest = run.settings.smallest_count

@@ -34,11 +34,13 @@ ORDER BY year DESC
 _BUILT_IN = [*CLIMATE, "garbage_t_day", "density_km2", "urban_pct", "movements"]
 # Sums over days, by month and by whether the day is in the period. Rasters come first; counts have no rainy days.
 _REPORTED = """
-SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END AS source, date_trunc('month', day::timestamp)::date AS month,
+SELECT area_id, name, CASE period WHEN 'week' THEN 2 ELSE 3 END AS source, date_trunc('month',
+    day::timestamp)::date AS month,
     day >= %(first)s AS in_period, sum(value * days) AS total, sum(days) AS days
 FROM core.counts, LATERAL (VALUES (start_date + 3, end_date - start_date + 1)) span (day, days),
     LATERAL (VALUES ('temp_c', temp_c), ('humidity_pct', humidity_pct), ('rain_mm', rain_mm / days)) v (name, value)
-WHERE day >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s) AND value IS NOT NULL GROUP BY 1, 2, 3, 4, 5
+WHERE day >= %(since)s AND end_date <= %(last)s AND area_id = ANY (%(areas)s) AND value IS NOT NULL
+GROUP BY 1, 2, 3, 4, 5
 """
 
 
@@ -52,7 +54,9 @@ def _from_rasters(stored: AreaWeather, first: date, since: date) -> Iterator[pd.
         for name, values in ({variable: means} | rainy).items():
             for (month, in_period), own in values.T.groupby(keys):
                 sums = pd.DataFrame({"total": own.sum(), "days": own.count()}).query("days > 0")
-                yield sums.reset_index(names="area_id").assign(name=name, source=1, month=month.date(), in_period=in_period)
+                yield sums.reset_index(names="area_id").assign(
+                    name=name, source=1, month=month.date(), in_period=in_period
+                )
 
 
 class Inputs:
@@ -67,7 +71,9 @@ class Inputs:
         ]
         asked = {"first": first, "last": last, "since": min(since, first), "areas": self.areas}
         stored = _from_rasters(AreaWeather(conn, last, self.areas), first, min(since, first))
-        self._weather = pd.concat([frame(conn, _REPORTED, asked), *stored]).astype({"area_id": int, "total": float, "days": float, "in_period": bool})
+        self._weather = pd.concat([frame(conn, _REPORTED, asked), *stored]).astype(
+            {"area_id": int, "total": float, "days": float, "in_period": bool}
+        )
 
     def _table(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The first row of each area and factor."""

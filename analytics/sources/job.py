@@ -12,7 +12,7 @@ from dengis.analytics.globe import Plane, bins
 from dengis.analytics.job import Job, Outcome, Run, setting
 from dengis.analytics.places import plural
 from dengis.analytics.sources import evidence, exposure, mixture
-from dengis.db.connection import frame, hash_joins
+from dengis.db.connection import big_frame, hash_joins
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ _EARLIER_DAYS = 730
 # A patient belongs to the region of their home, and is followed wherever they went. Imported cases caught it elsewhere.
 _STAYS = """
 SELECT region_id, s.case_id, s.from_diary, ST_X(s.geom) AS lon, ST_Y(s.geom) AS lat, s.address,
-    s.case_date - s.last_day + generate_series(0, s.last_day - s.first_day) AS days_before,
+    s.case_date - s.last_day AS days_before, s.last_day - s.first_day + 1 AS days,
     extract(epoch FROM s.start_time)::float8 / 3600 AS start,
     coalesce(s.hours, CASE WHEN from_diary THEN %(visit_hours)s ELSE %(home_hours)s END) AS hours
 FROM core.stays(%(as_of)s, %(window_days)s) s JOIN core.cases c USING (case_id) JOIN core.area_tree USING (area_id)
-WHERE s.imported IS NOT TRUE ORDER BY 2, 7, 8, 4, 5, 9
+WHERE s.imported IS NOT TRUE
 """
 _EARLIER = """
 SELECT DISTINCT region_id, s.case_id, s.from_diary, ST_X(s.geom) AS lon, ST_Y(s.geom) AS lat
@@ -60,7 +60,8 @@ _COLUMNS = [
 def _work(run: Run) -> Outcome:
     params = {"as_of": run.as_of, "earlier": _EARLIER_DAYS, **vars(run.settings)}
     with hash_joins(run.conn):
-        stays, earlier = frame(run.conn, _STAYS, params), frame(run.conn, _EARLIER, params)
+        stays = big_frame(run.conn, _STAYS, params, ["case_id", "address"])
+        earlier = big_frame(run.conn, _EARLIER, params, ["case_id"]).astype({"lon": float, "lat": float})
     if stays.empty:
         return places.nothing_recent(run, run.settings.window_days, "local case with a known place")
     spots = stays[["lon", "lat"]].drop_duplicates()
@@ -80,6 +81,9 @@ def _work(run: Run) -> Outcome:
 
 def _region(settings: Settings, stays: pd.DataFrame, earlier: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Its sources, and each case's places."""
+    stays = stays.loc[stays.index.repeat(stays.days)].astype({"start": float})
+    stays["days_before"] += stays.groupby(level=0).cumcount().to_numpy()
+    stays = stays.sort_values(["case_id", "days_before", "start", "lon", "lat", "hours"], ignore_index=True)
     plane, (case, case_ids) = Plane(stays.lon, stays.lat), pd.factorize(stays.case_id)
     suits = stays.suitability.clip(lower=0.05)
     hours = exposure.biting_hours(stays.start.to_numpy(float), stays.hours.to_numpy(float))

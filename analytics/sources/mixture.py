@@ -65,13 +65,20 @@ class _Mixture:
         """Each candidate's rate and infections, with each case counted so many times."""
         time = self._time @ copies
         rates = (self._by_place @ copies) / (self._unseen + time) / 50
+        live, by_place, both, unseen = np.arange(len(rates)), self._by_place, self._both, self._unseen
         for round_ in range(_ROUNDS):
-            inverse = copies / (self.exposure @ rates + _UNKNOWN_PLACE)
-            infections = rates * (self._by_place @ inverse)
-            elsewhere = np.maximum(time - rates * (self._both @ inverse), 0)
+            if np.count_nonzero(rates) < 0.6 * len(rates):  # a candidate that has dropped out never returns
+                kept = np.flatnonzero(rates)
+                live, rates, time, by_place, both, unseen = (
+                    each[kept] for each in (live, rates, time, by_place, both, unseen)
+                )
+            inverse = copies / (rates @ by_place + _UNKNOWN_PLACE)
+            infections = rates * (by_place @ inverse)
+            elsewhere = np.maximum(time - rates * (both @ inverse), 0)
             # No toll at first, while neighbouring candidates still share the same infections.
             toll = _TOLL * round_ / _ROUNDS * (round_ > 0.4 * _ROUNDS)
-            rates = np.maximum(infections - toll, 0) / (self._unseen + elsewhere)
+            rates = np.maximum(infections - toll, 0) / (unseen + elsewhere)
+        rates = np.bincount(live, rates, len(self._unseen))
         return rates, rates * (self._by_place @ (copies / (self.exposure @ rates + _UNKNOWN_PLACE)))
 
 

@@ -91,7 +91,12 @@ class _Field:
 
     def sums(self, weights: NDArray, rows: NDArray) -> NDArray:
         """By cell, scale (the cell itself first) and layer."""
-        around = [spread[target_of[rows]] @ (gather @ weights) for gather, spread, target_of in self._kernels]
+        around = [
+            spread[target_of[rows]] @ (gather @ weights)
+            if len(rows) < spread.shape[0] / 3
+            else (spread @ (gather @ weights))[target_of[rows]]
+            for gather, spread, target_of in self._kernels
+        ]
         return np.stack([self._own[rows] @ weights, *around], axis=1)
 
     def arrivals(self, ago: int) -> NDArray:

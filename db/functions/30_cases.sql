@@ -18,7 +18,7 @@ FROM core.cases WHERE classification IS DISTINCT FROM 'discarded';
 -- The centre of a village or district is no place to send a crew.
 CREATE OR REPLACE FUNCTION core.is_pinpointed(geom geometry, "precision" text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN geom IS NOT NULL AND coalesce("precision", 'exact') IN ('exact', 'street');
+RETURN geom IS NOT NULL AND ("precision" IS NULL OR "precision" IN ('exact', 'street'));  -- a form that the planner can size
 
 CREATE OR REPLACE VIEW gis.case_reports AS
 SELECT c.case_id, c.onset_date, c.notified_date, c.entered_date, ST_X(c.geom) AS lon, ST_Y(c.geom) AS lat,

@@ -182,10 +182,13 @@ BEGIN
         FROM queue) grouped (positions, founded), unnest(positions) WITH ORDINALITY AS g (position, n)
     WHERE n > founded;
     ANALYZE queue, joined;
-    INSERT INTO core.nodes (place_id, radius_m) SELECT place_id, radius FROM joined JOIN queue USING (n) WHERE n = position ORDER BY n;
+    WITH founded AS (
+        INSERT INTO core.nodes (place_id, radius_m) SELECT place_id, radius FROM joined JOIN queue USING (n) WHERE n = position ORDER BY n
+        RETURNING id, place_id)
     INSERT INTO core.node_places (place_id, radius_m, node_id)
-    SELECT place.place_id, radius, (SELECT id FROM core.nodes WHERE (place_id, radius_m) = (founder.place_id, radius))
-    FROM joined j JOIN queue place USING (n) JOIN queue founder ON founder.n = j.position;
+    SELECT place.place_id, radius, coalesce(founder.node_id, founded.id)
+    FROM joined j JOIN queue place USING (n) JOIN queue founder ON founder.n = j.position
+    LEFT JOIN founded ON founded.place_id = founder.place_id ORDER BY 1;
     DROP TABLE fresh, queue, joined;
 END $$;
 
