@@ -138,3 +138,11 @@ def test_about_one_in_twenty_shuffles_signals():
         Scan(points, location, rng.permutation(ago), 800, 7).signals(59, 1, seed)[0].p_value for seed in range(300)
     ]
     assert 0.02 <= np.mean(np.array(p_values) <= 0.05) <= 0.08
+
+
+def test_counts_that_overflow_a_byte_are_added_up_again(monkeypatch):
+    rng = np.random.default_rng(0)
+    scan = Scan(rng.uniform(0, 100, (60, 2)), rng.integers(60, size=1500), rng.integers(8, size=1500), 500, 6)
+    wide = scan.replicate_maxima(5, np.random.default_rng(1))
+    monkeypatch.setattr("dengis.analytics.clusters.permutation._FITS_A_BYTE", 10**6)
+    assert scan.replicate_maxima(5, np.random.default_rng(1)).tolist() == wide.tolist()
