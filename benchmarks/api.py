@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import requests
+import urllib3
 import yaml
 from bench import DENGIS, dengis, workspace
 from psycopg.conninfo import conninfo_to_dict
@@ -21,7 +22,7 @@ from psycopg.conninfo import conninfo_to_dict
 from dengis.api.ogc.catalogue import configuration
 from dengis.db.connection import connect, value
 
-CASES, RUNS, BOX = 200_000, 9, "109.9,4.4,110.1,4.6"
+CASES, RUNS, BOX = 200_000, 25, "109.9,4.4,110.1,4.6"
 PLAIN = """
 SELECT json_build_object('type', 'FeatureCollection', 'features', json_agg(ST_AsGeoJSON(page.*, 'geom', 7)::json))::text
 FROM (SELECT * FROM gis.cases WHERE {} ORDER BY case_id LIMIT {}) page
@@ -45,7 +46,7 @@ def start_servers(stack, peers, folder, url):
     (folder / "openapi.yml").write_text("openapi: 3.0.2")
     env = os.environ | {"PYGEOAPI_CONFIG": f"{folder}/stock.yml", "PYGEOAPI_OPENAPI": f"{folder}/openapi.yml"}
     env |= {
-        "DATABASE_URL": "postgresql://unused@127.0.0.1/unused",
+        "DATABASE_URL": "postgresql://unused@unused.invalid/unused",
         "TIPG_DB_SCHEMAS": '["gis"]',
         "TIPG_DB_TABLES": '["gis.cases"]',
     }
@@ -62,13 +63,15 @@ def start_servers(stack, peers, folder, url):
                 break
             except requests.ConnectionError:
                 time.sleep(0.5)
+        else:
+            sys.exit(f"The server on port {port} did not start.")
 
 
 # Its settings take no URL of a socket.
 TIPG = """
-import sys, uvicorn, buildpg.asyncpg as driver
-create_pool = driver.create_pool_b
-driver.create_pool_b = lambda _, **options: create_pool(sys.argv[1], **options)
+import sys, asyncpg, uvicorn
+create_pool = asyncpg.create_pool
+asyncpg.create_pool = lambda _, **options: create_pool(sys.argv[1], **options)
 from tipg.main import app
 uvicorn.run(app, port=8203, log_level="error")
 """
@@ -99,17 +102,15 @@ def main(peers):
         dengis("load", "cases", folder / "town" / "cases.csv")
         dengis("user", "add", "bench")
         token = subprocess.check_output([*DENGIS, "user", "token", "bench"], text=True).strip()
-        conn, session = stack.enter_context(connect(url)), requests.Session()
+        conn, session = stack.enter_context(connect(url)), urllib3.PoolManager(retries=False)
         conn.execute("VACUUM ANALYZE")
         conn.prepare_threshold = None
         start_servers(stack, peers, folder, url)
 
-        def get(address, encoding="identity"):
-            reply = session.get(
-                address, headers={"Authorization": f"Bearer {token}", "Accept-Encoding": encoding}, stream=True
-            )
-            reply.raise_for_status()
-            return reply.raw.read()
+        def get(address):
+            reply = session.request("GET", address, headers={"Authorization": f"Bearer {token}"})
+            assert reply.status == 200, address
+            return reply.data
 
         ours = "http://127.0.0.1:8201/ogc/collections/cases"
         servers = {

@@ -1,9 +1,11 @@
 """A `gis` view as features. PostgreSQL writes the GeoJSON, and it is passed on unread."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from flask import g
 from psycopg import sql
 from pygeoapi.provider.base import BaseProvider
 from werkzeug.exceptions import BadRequest
@@ -16,15 +18,13 @@ _PARAMETERS = {"f", "lang", "limit", "offset", "after", "bbox", "bbox-crs", "crs
 _PARAMETERS |= {"sortby", "properties", "skipGeometry", "filter", "filter-lang", "filter-crs"}
 # A whole number keeps its point, or GDAL would take the column for integers and cut later rows short.
 _NUMBER = "CASE WHEN {0} = trunc({0}) AND abs({0}) < 1e15 THEN ({0}::bigint || '.0')::json ELSE to_json({0}) END AS {0}"
+# JSON has no bare line break, so one marks where each feature ends.
 _PAGE = """
-SELECT convert_to(string_agg(feature, ',') FILTER (WHERE n <= {limit}), 'UTF8'), count(*),
-    min(key::text) FILTER (WHERE n = {limit})
-FROM (
-    SELECT row_number() OVER () AS n, page.{key} AS key, '{{"type":"Feature","id":' || to_json(page.{key})
-        || ',"geometry":' || coalesce({shape}, 'null') || ',"properties":' || to_json(shown) || '}}' AS feature
-    FROM ({rows}) page, LATERAL (SELECT {columns}) shown
-) features
+SELECT count(*), textsend(string_agg(concat('{{"type":"Feature","id":', to_json(page.{key}),
+    ',"geometry":', coalesce({shape}, 'null'), ',"properties":', to_json(shown), '}}'), E',\\n'))
+FROM ({rows}) page, LATERAL (SELECT {columns}) shown
 """
+_FAR = 10_000  # from this offset on, keys are skipped from the nearer end
 _counts: dict[tuple[Any, ...], int] = {}
 
 
@@ -82,15 +82,23 @@ class ViewFeatures(BaseProvider):
             raise BadRequest("sortby must name properties, as in sortby=region,-score")
         return [(key.lstrip("+-"), key.startswith("-")) for key in [*keys, *self._entry.get("order", [])]]
 
-    def rows(self, args: Mapping[str, str], where: sql.Composable, offset: int, limit: int) -> sql.Composable:
+    def rows(
+        self, conn: Connection, args: Mapping[str, str], where: sql.Composable, offset: int, limit: int
+    ) -> sql.Composable:
         """The key is sorted by last, so pages never overlap."""
         order, key = self.order(args), sql.Identifier(self.id_field)
         if not order and "after" in args:
             last = conditions.typed("after", self.layer.fields[self.id_field].kind, args["after"])
             where, offset = sql.SQL("{} AND {} > {}").format(where, key, last), 0
         elif not order and offset:  # skipping keys costs a fraction of skipping rows
-            first = sql.SQL("SELECT {0} FROM {1} WHERE {2} ORDER BY {0} OFFSET {3} LIMIT 1")
-            first_key = first.format(key, self.view, where, offset)
+            behind = self.count(conn, where) - offset - 1 if offset >= _FAR else -1
+            skip = (
+                sql.SQL("DESC OFFSET {}").format(behind)
+                if 0 <= behind < offset
+                else sql.SQL("OFFSET {}").format(offset)
+            )
+            first = sql.SQL("SELECT {0} FROM {1} WHERE {2} ORDER BY {0} {3} LIMIT 1")
+            first_key = first.format(key, self.view, where, skip)
             where, offset = sql.SQL("{} AND {} >= ({})").format(where, key, first_key), 0
         sorting = [sql.SQL("{} DESC NULLS LAST" if down else "{}").format(sql.Identifier(name)) for name, down in order]
         return sql.SQL("SELECT * FROM {} WHERE {} ORDER BY {} LIMIT {} OFFSET {}").format(
@@ -105,8 +113,7 @@ class ViewFeatures(BaseProvider):
 
     def page(self, conn: Connection, args: Mapping[str, str], where: sql.Composable, offset: int, limit: int) -> Page:
         query = sql.SQL(_PAGE).format(
-            rows=self.rows(args, where, offset, limit + 1),
-            limit=limit,
+            rows=self.rows(conn, args, where, offset, limit + 1),
             key=sql.Identifier(self.id_field),
             shape=self.shape(args, "ST_AsGeoJSON({}, 7, 0)") or sql.NULL,
             columns=sql.SQL(", ").join(
@@ -114,8 +121,12 @@ class ViewFeatures(BaseProvider):
                 for name in self.columns(args)
             ),
         )
-        [(features, found, last)] = conn.execute(query, binary=True)
-        return Page(features or b"", min(found, limit), found > limit, last)
+        [(found, features)] = conn.execute(query, binary=True)
+        if found <= limit:
+            return Page(features or b"", found, False, None)
+        end = features.rindex(b",\n")
+        last = json.loads(features[features.rfind(b"\n", 0, end) + 1 : end])
+        return Page(features[:end], limit, True, str(last["id"]))
 
     def table(
         self, conn: Connection, args: Mapping[str, str], where: sql.Composable, offset: int, limit: int
@@ -125,14 +136,14 @@ class ViewFeatures(BaseProvider):
         if "lon" in columns and "crs" not in args:
             shape = None
         query = sql.SQL("SELECT {}{} FROM ({}) page").format(
-            names(columns), shape or sql.SQL(""), self.rows(args, where, offset, limit)
+            names(columns), shape or sql.SQL(""), self.rows(conn, args, where, offset, limit)
         )
         return columns + ["geometry"] * bool(shape), conn.execute(query).fetchall()
 
-    def count(self, conn: Connection, where: sql.Composable, reader: Any) -> int:
+    def count(self, conn: Connection, where: sql.Composable) -> int:
         """Remembered until the data changes, since each page of a long listing asks again."""
         query = sql.SQL("SELECT count(*) FROM {} WHERE {}").format(self.view, where)
-        key = (value(conn, "SELECT gis.data_version()"), reader, query.as_string(conn))
+        key = (value(conn, "SELECT gis.data_version()"), g.caller and (g.caller.unit_id,), query.as_string(conn))
         if (known := _counts.get(key)) is None:
             if len(_counts) > 1000:
                 _counts.clear()

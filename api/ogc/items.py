@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 import psycopg
-from flask import Response, abort, g, request
+from flask import Response, abort, request
 from werkzeug.exceptions import BadRequest
 
 from dengis.api.ogc import conditions, replies
@@ -75,7 +75,7 @@ def items(name: str) -> Response:
         hits = args.get("resulttype") == "hits"
         page = Page(b"", 0, False, None) if hits else provider.page(conn, args, where, offset, limit)
         is_all = page.returned and not page.more and "after" not in args
-        matched = offset + page.returned if is_all else provider.count(conn, where, g.caller and (g.caller.unit_id,))
+        matched = offset + page.returned if is_all else provider.count(conn, where)
     links = [
         link("self", "This page"),
         link("alternate", "This page as HTML", "text/html", f="html"),

@@ -60,13 +60,14 @@ END $$;
 
 -- Differs whenever any layer could. Guests get it too, so it must not tell when a case came in.
 CREATE OR REPLACE FUNCTION gis.data_version() RETURNS text
-LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
-    SELECT md5(concat_ws(' ',
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN  -- every tile asks, and PL/pgSQL keeps the plan
+    RETURN md5(concat_ws(' ',
         (SELECT functions FROM core.build),
         (SELECT (count(*), max(finished_at)) FROM analysis.runs WHERE status = 'done'),
         (SELECT (count(*), max(changed_at)) FROM core.changes
-            WHERE table_name = 'areas' OR current_setting('role') <> 'dengis_public')))
-$$;
+            WHERE table_name = 'areas' OR current_setting('role') <> 'dengis_public')));
+END $$;
 COMMENT ON FUNCTION gis.data_version IS 'Text that changes with every run and every change of data: a key for caches.';
 
 -- A job's named table from its latest run. A view over this gives the rows columns of their own.
