@@ -141,7 +141,6 @@ def execute(conn: Connection, job: Job, as_of: date, settings: Any, request: int
                         "UPDATE analysis.runs SET failed_regions = failed_regions || %s::text WHERE id = %s",
                         [region, run_id],
                     )
-                conn.execute("CALL core.mark_results(%s)", [run_id])
                 conn.execute(finish, ["done", outcome.cases_used, outcome.message, run_id])
         except BaseException as error:
             if not conn.closed:

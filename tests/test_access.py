@@ -251,3 +251,34 @@ def test_reads_are_audited(address, module_office):
     assert (
         module_office.value("SELECT count(*) FROM auth.audit WHERE (account, subject) = ('own', 'layer visits')") == 1
     )
+
+
+BEHIND = """
+WITH points AS (
+    SELECT unit_id, area_id, geom, case_date FROM core.cases
+    UNION ALL
+    SELECT unit_id, coalesce(core.area_at(v.geom), 0), v.geom, case_date FROM core.cases JOIN core.visits v USING (case_id))
+SELECT array_agg(DISTINCT coalesce(unit_id, 0)), array_agg(DISTINCT p.area_id) FROM analysis.{} r, points p
+WHERE p.geom = r.geom OR case_date > date '2024-06-30' - %s AND ST_DWithin(p.geom::geography, r.geom::geography, %s)
+GROUP BY r.id ORDER BY r.id
+"""
+
+
+def test_every_ranked_place_records_all_the_units_and_areas_behind_it(office):
+    office("simulate", town := office.folder / "town", "--cases", 600, "--until", "2024-06-30", "--seed", 4)
+    for kind, name in (("areas", "areas.geojson"), ("cases", "cases.csv"), ("visits", "visits.csv")):
+        office.load(kind, town / name)
+    for name in "ABCDEFG":
+        office("unit", "add", name)
+    office.conn.execute(
+        "UPDATE core.cases SET unit_id = (SELECT id FROM core.units OFFSET abs(hashtext(case_id)) % 8 LIMIT 1)"
+    )
+    quick = [f"--set={each}" for each in ("replicates=9", "resamples=1", "targets=5")]
+    office("run", "hotspots", "targets", "sources", "scan", "clusters", "--as-of", "2024-06-30", *quick)
+    for layer, days, metres in (("hotspots", 28, 401), ("targets", 28, 401), ("sources", 28, 151), ("scan", 60, 1001)):
+        stored = office.rows(f"SELECT unit_ids, area_ids FROM analysis.{layer} WHERE unit_ids IS NOT NULL ORDER BY id")
+        assert stored and stored == office.rows(BEHIND.format(layer), days, metres), layer
+    assert office.value(
+        "SELECT bool_and(unit_ids = ARRAY(SELECT DISTINCT coalesce(unit_id, 0) FROM core.cases"
+        ' WHERE case_id = ANY (case_ids COLLATE "C") ORDER BY 1)) FROM analysis.clusters'
+    )

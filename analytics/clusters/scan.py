@@ -10,6 +10,7 @@ from dengis.analytics import places
 from dengis.analytics.clusters.permutation import Scan
 from dengis.analytics.globe import in_space
 from dengis.analytics.job import Job, Outcome, Run, setting
+from dengis.analytics.ownership import with_owners
 from dengis.analytics.places import plural
 from dengis.db.connection import frame
 
@@ -53,6 +54,7 @@ def _work(run: Run) -> Outcome:
     rows = [each | {"region_id": region} for region, found in run.each(_signals, tasks).items() for each in found]
     if rows:
         signals = places.with_ranks(places.with_areas(run.conn, pd.DataFrame(rows)))
+        signals = with_owners(run, signals, settings.scan_radius_m, settings.study_days)
         run.write("scan", signals.drop(columns=["district_id", "district_rank"]))
     return Outcome(
         len(cases), f"{plural(sum(row['p_value'] <= 0.05 for row in rows), 'cluster')} with p of 0.05 or less."

@@ -11,6 +11,7 @@ from dengis.analytics import places
 from dengis.analytics.hotspots.conditions import node_conditions
 from dengis.analytics.hotspots.network import FACTORS, rank_nodes
 from dengis.analytics.job import Job, Outcome, Run, setting
+from dengis.analytics.ownership import with_owners
 from dengis.analytics.places import plural
 from dengis.db.connection import big_frame, frame, hash_joins, value
 
@@ -95,7 +96,8 @@ def _work(run: Run) -> Outcome:
     if not used:
         return places.nothing_recent(run, run.settings.window_days)
     hotspots["reason"] += [f" Last treated {day}." if day else "" for day in hotspots.last_treated]
-    run.write("hotspots", places.with_ranks(hotspots)[_COLUMNS])
+    rows = places.with_ranks(hotspots)[_COLUMNS]
+    run.write("hotspots", with_owners(run, rows, run.settings.radius_m, run.settings.window_days))
 
     message = f"{plural(len(hotspots), 'hotspot')} from {plural(used, 'case')}."
     if unplaced := value(run.conn, _RECENT, params) - used:

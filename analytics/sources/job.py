@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from dengis.analytics import places
 from dengis.analytics.globe import Plane, bins
 from dengis.analytics.job import Job, Outcome, Run, setting
+from dengis.analytics.ownership import with_owners
 from dengis.analytics.places import plural
 from dengis.analytics.sources import evidence, exposure, mixture
 from dengis.db.connection import big_frame, hash_joins
@@ -70,11 +71,15 @@ def _work(run: Run) -> Outcome:
     tasks = {
         region: (run.settings, own, earlier[earlier.region_id == region]) for region, own in stays.groupby("region_id")
     }
-    listed = [_store(run, region, *found) for region, found in run.each(_region, tasks).items()]
+    found = run.each(_region, tasks)
+    for _, infection_places in found.values():
+        run.write("infection_places", infection_places)
+    listed = [sources.assign(region_id=region) for region, (sources, _) in found.items() if len(sources)]
+    likely = _store(run, pd.concat(listed, ignore_index=True)) if listed else 0
     patients = stays.drop_duplicates("case_id")
     return Outcome(
         len(patients),
-        f"{plural(sum(map(len, listed)), 'place')}, {sum(each.likely.sum() for each in listed)} of them likely,"
+        f"{plural(sum(map(len, listed)), 'place')}, {likely} of them likely,"
         f" from {plural(len(patients), 'local case')}, {patients.from_diary.sum():,} with a diary.",
     )
 
@@ -116,16 +121,14 @@ def _region(settings: Settings, stays: pd.DataFrame, earlier: pd.DataFrame) -> t
     return sources, each.drop(columns="place")
 
 
-def _store(run: Run, region: int, sources: pd.DataFrame, infection_places: pd.DataFrame) -> pd.DataFrame:
-    run.write("infection_places", infection_places)
-    if sources.empty:
-        return sources.assign(likely=False)
-    sources = places.with_ranks(places.with_areas(run.conn, sources.assign(region_id=region)))
+def _store(run: Run, sources: pd.DataFrame) -> int:
+    """Returns how many are likely."""
+    sources = places.with_ranks(places.with_areas(run.conn, sources))
     sources["likely"] = (sources.p_value < 0.05) & (sources.stability >= 0.7)
     sources["last_treated"] = places.last_treated(run, sources)
     sources["reason"] = [_reason(each) for each in sources.itertuples()]
-    run.write("sources", sources[_COLUMNS])
-    return sources
+    run.write("sources", with_owners(run, sources[_COLUMNS], _NEAR_M, run.settings.window_days))
+    return int(sources.likely.sum())
 
 
 def _judge(

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from dengis.analytics import places
 from dengis.analytics.globe import Plane
 from dengis.analytics.job import Job, Outcome, Run, setting
+from dengis.analytics.ownership import with_owners
 from dengis.analytics.places import plural
 from dengis.analytics.targets import circles, model
 from dengis.db.connection import big_frame, frame, hash_joins, value
@@ -147,7 +148,7 @@ def _work(run: Run) -> Outcome:
         + (f"Last treated {each.last_treated}." if each.last_treated else "No treatment is recorded.")
         for each in targets.itertuples()
     ]
-    run.write("targets", targets[_COLUMNS])
+    run.write("targets", with_owners(run, targets[_COLUMNS], run.settings.radius_m))
     return Outcome(used, f"{plural(len(targets), 'target')} in {plural(targets.region_id.nunique(), 'region')}.")
 
 

@@ -37,51 +37,6 @@ LANGUAGE sql SECURITY DEFINER SET search_path FROM CURRENT AS $$
     SELECT coalesce(name, 'database login ' || session_user), unit_id, action, subject, case_id, changes FROM core.caller()
 $$;
 
--- Records whose cases lie behind each ranked place of a run: recent homes and visits within its reach, and any
--- older one that it stands exactly on.
-CREATE OR REPLACE PROCEDURE core.mark_results(run integer) LANGUAGE plpgsql AS $$
-DECLARE
-    made analysis.runs := (SELECT r FROM analysis.runs r WHERE id = run);
-    days integer := greatest((made.settings ->> 'window_days')::integer, (made.settings ->> 'study_days')::integer, 28);
-BEGIN
-    IF NOT EXISTS (SELECT FROM core.units) THEN
-        RETURN;
-    ELSIF made.job = 'clusters' THEN
-        UPDATE analysis.clusters SET (unit_ids, area_ids) = (
-            SELECT array_agg(DISTINCT coalesce(c.unit_id, 0)), array_agg(DISTINCT c.area_id)
-            FROM core.cases c WHERE c.case_id = ANY (case_ids COLLATE "C"))
-        WHERE run_id = run;
-    ELSIF made.job IN ('hotspots', 'targets', 'sources', 'scan') THEN
-        EXECUTE format($update$
-            WITH recent AS MATERIALIZED (
-                SELECT case_id, coalesce(unit_id, 0) AS unit_id, area_id, geom FROM core.cases
-                WHERE case_date > $2 - $3 AND known_date <= $2
-            ), points AS MATERIALIZED (
-                SELECT unit_id, area_id, geom FROM recent
-                UNION
-                SELECT unit_id, coalesce(core.area_at(geom), 0), geom
-                FROM (SELECT DISTINCT unit_id, v.geom FROM recent JOIN core.visits v USING (case_id)) visited
-            ), near AS (
-                SELECT r.id, p.unit_id, p.area_id
-                FROM points p JOIN analysis.%1$I r ON r.run_id = $1
-                    AND r.geom && ANY (core.boxes_around(ST_X(p.geom), ST_Y(p.geom), $4))
-                    AND ST_DWithin(r.geom::geography, p.geom::geography, $4)
-                UNION
-                SELECT r.id, coalesce(c.unit_id, 0), r.area_id FROM analysis.%1$I r JOIN core.cases c ON c.geom ~= r.geom
-                WHERE r.run_id = $1
-                UNION
-                SELECT r.id, coalesce(c.unit_id, 0), r.area_id
-                FROM analysis.%1$I r JOIN core.visits v ON v.geom ~= r.geom JOIN core.cases c USING (case_id)
-                WHERE r.run_id = $1
-            )
-            UPDATE analysis.%1$I r SET (unit_ids, area_ids) = (units, areas)
-            FROM (SELECT id, array_agg(DISTINCT unit_id) AS units, array_agg(DISTINCT area_id) AS areas FROM near GROUP BY id) n
-            WHERE n.id = r.id$update$, made.job)
-        USING run, made.as_of, days,
-            coalesce(made.settings ->> 'radius_m', made.settings ->> 'scan_radius_m', '150')::double precision + 1;
-    END IF;
-END $$;
-
 -- A circle can reach over a border, so its addresses are shown only if all its cases are the reader's.
 CREATE OR REPLACE VIEW analysis.shown_addresses WITH (security_barrier) AS
 SELECT layer, id, addresses FROM (

@@ -177,12 +177,18 @@ LANGUAGE sql SET enable_nestloop = off AS $$
         GROUP BY cluster_id, first_case ORDER BY cluster_id, count(*) DESC, first_case
     ), inherited AS (
         SELECT first_case, array_agg(cluster_id ORDER BY cluster_id) AS ids FROM heirs GROUP BY first_case
+    ), owners AS (
+        SELECT first_case, array_agg(DISTINCT coalesce(c.unit_id, 0)) AS unit_ids, array_agg(DISTINCT c.area_id) AS area_ids
+        FROM (SELECT first_case, unnest(case_ids) COLLATE "C" AS case_id FROM found) m JOIN core.cases c USING (case_id)
+        WHERE EXISTS (SELECT FROM core.units) GROUP BY first_case
     )
     INSERT INTO analysis.clusters (run_id, cluster_id, merged, rule, region_id, region, district, area_id, area, simulated,
-        state, start_date, last_date, expected_end, case_ids, geom)
+        state, start_date, last_date, expected_end, case_ids, geom, unit_ids, area_ids)
     SELECT run, coalesce(ids[1], nextval('analysis.cluster_ids')), coalesce(ids[2:], '{}'), rule, region_id, region, district,
-        area_id, area, simulated, state, start_date, last_date, expected_end, case_ids, geom
-    FROM (SELECT * FROM found LEFT JOIN inherited USING (first_case) ORDER BY start_date, first_case) ordered
+        area_id, area, simulated, state, start_date, last_date, expected_end, case_ids, geom, unit_ids, area_ids
+    FROM (
+        SELECT * FROM found LEFT JOIN inherited USING (first_case) LEFT JOIN owners USING (first_case)
+        ORDER BY start_date, first_case) ordered
 $$;
 
 CREATE OR REPLACE VIEW gis.clusters AS

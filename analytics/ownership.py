@@ -1,0 +1,69 @@
+"""Whose cases lie behind each ranked place. Row-level security decides from that which units may see it."""
+
+import pandas as pd
+from scipy.spatial import KDTree
+
+from dengis.analytics.globe import in_space
+from dengis.analytics.job import Run
+from dengis.db.connection import big_frame, copy_frame, frame, hash_joins, value
+
+_FEWEST_DAYS = 28
+_RECENT = """
+WITH recent AS MATERIALIZED (
+    SELECT case_id, coalesce(unit_id, 0) AS unit_id, area_id, geom FROM core.cases
+    WHERE case_date > %(as_of)s - %(days)s AND known_date <= %(as_of)s)
+SELECT unit_id, area_id, ST_X(geom) AS lon, ST_Y(geom) AS lat FROM recent WHERE geom IS NOT NULL
+UNION
+SELECT unit_id, NULL, ST_X(v.geom), ST_Y(v.geom) FROM recent JOIN core.visits v USING (case_id) WHERE v.geom IS NOT NULL
+"""
+_AREAS = """
+SELECT coalesce(core.area_at(ST_Point(lon, lat, 4326)), 0) FROM unnest(%b::float8[], %b::float8[]) AS p (lon, lat)
+"""
+# With both tests the planner can choose the spatial index for a few places, and a hash for many.
+_STOOD_ON = """
+SELECT place, coalesce(unit_id, 0) AS unit_id FROM ranked r JOIN core.cases c ON c.geom ~= r.geom AND c.geom = r.geom
+UNION
+SELECT place, coalesce(unit_id, 0)
+FROM ranked r JOIN core.visits v ON v.geom ~= r.geom AND v.geom = r.geom JOIN core.cases USING (case_id)
+"""
+_MANY = 2000
+
+
+def with_owners(run: Run, places: pd.DataFrame, reach_m: float, days: int = 0) -> pd.DataFrame:
+    """Adds the units and areas of the recent homes and visits within reach, and of any older one that a place
+    stands exactly on. Where there is none they are NULL, which gives no unit a claim."""
+    if places.empty or not value(run.conn, "SELECT EXISTS (SELECT FROM core.units)"):
+        return places
+    places = places.reset_index(drop=True)
+    behind = pd.concat([_near(run, places, reach_m + 1, max(days, _FEWEST_DAYS)), _stood_on(run, places)])
+    return places.assign(unit_ids=_arrays(behind, "unit_id"), area_ids=_arrays(behind, "area_id"))
+
+
+def _near(run: Run, places: pd.DataFrame, reach_m: float, days: int) -> pd.DataFrame:
+    with hash_joins(run.conn):
+        points = big_frame(run.conn, _RECENT, {"as_of": run.as_of, "days": days}).astype(float)
+    here, there = (KDTree(in_space(each.lon, each.lat)) for each in (places, points))
+    pairs = here.sparse_distance_matrix(there, reach_m, output_type="ndarray")
+    # A visit has no stored area, and finding one is dear: only those in reach are looked up.
+    visits = points[points.area_id.isna() & points.index.isin(pairs["j"])]
+    areas = run.conn.execute(_AREAS, [visits.lon.tolist(), visits.lat.tolist()])
+    points.loc[visits.index, "area_id"] = [area for (area,) in areas.fetchall()]
+    return points[["unit_id", "area_id"]].iloc[pairs["j"]].assign(place=pairs["i"])
+
+
+def _stood_on(run: Run, places: pd.DataFrame) -> pd.DataFrame:
+    run.conn.execute(
+        "CREATE TEMP TABLE ranked (place integer, lon float8, lat float8,"
+        " geom geometry GENERATED ALWAYS AS (ST_Point(lon, lat, 4326)) STORED)"
+    )
+    copy_frame(run.conn, "pg_temp.ranked", places[["lon", "lat"]].reset_index(names="place"))
+    run.conn.execute("ANALYZE ranked")
+    with hash_joins(run.conn, len(places) > _MANY):
+        found = frame(run.conn, _STOOD_ON).astype(int)
+    run.conn.execute("DROP TABLE ranked")
+    return found.assign(area_id=found.place.map(places.area_id))
+
+
+def _arrays(behind: pd.DataFrame, column: str) -> pd.Series:
+    ids = behind[["place", column]].drop_duplicates().astype(int).sort_values(column)
+    return "{" + ("," + ids[column].astype(str)).groupby(ids.place).sum().str[1:] + "}"
