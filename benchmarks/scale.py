@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 
 from dengis.db.cluster import Cluster
-from dengis.db.connection import connect
+from dengis.db.connection import connect, value
 
 # The simulator reports all that is still unreported on its own last day, so that day is left out.
 SIMULATED_UNTIL, LAST_DAY, DAY_BEFORE = "2024-10-01", "2024-09-30", "2024-09-29"
@@ -68,7 +68,9 @@ def main(cases, folder):
         with connect(Cluster(home).start()) as conn:
             for job, began, ended in conn.execute(JOBS_SINCE, [memory.index[0]]):
                 show(stage, f"  {job}", ended - began, memory.loc[began:ended])
+            size = value(conn, "SELECT pg_database_size(current_database())") / 1e6
         show(stage, name, seconds := memory.index[-1] - memory.index[0], memory)
+        print(f"{'':35} {size:7.0f} MB on disk")
         totals[stage] = totals.get(stage, 0) + seconds
         sys.stdout.flush()
 
@@ -77,6 +79,7 @@ def main(cases, folder):
     hold_back(files)
     measured(home, "db", "start")
     try:
+        measured(home, "unit", "add", "Ministry")  # with units, each result records whose cases lie behind it
         for kind, path in re.findall(r"dengis load (\w+) (.*)", said):
             step("load", Path(path).name, "load", kind, path)
         step("run", "all jobs", "run", "--as-of", DAY_BEFORE)

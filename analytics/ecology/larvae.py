@@ -44,6 +44,7 @@ def _work(run: Run) -> Outcome:
     middles = table[_INDICES[0]].columns.to_numpy("datetime64[D]").astype(int) + 14
     columns = {name: daily(middles, table[name].to_numpy(), dates.astype(int)).ravel() for name in _INDICES}
     rows = pd.DataFrame(columns).assign(date=np.tile(dates, len(table)), area_id=np.repeat(table.index, len(dates)))
+    run.conn.execute("DELETE FROM analysis.larvae")  # no view shows an earlier run's, and a country has millions
     run.write("larvae", rows := rows.dropna(subset=_INDICES, how="all"))
     return Outcome(0, f"daily indices for {plural(rows.area_id.nunique(), 'area')}.")
 

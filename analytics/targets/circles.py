@@ -24,7 +24,7 @@ class Demand:
     def covered(self, centres: NDArray, radius: float, rows: NDArray | slice = slice(None)) -> NDArray:
         """The share of each point inside each circle. The edge is drawn a little in, to be safe on any globe."""
         x, y = self.points[rows].T
-        metres = np.hypot(x - centres[:, :1], y - centres[:, 1:])
+        metres = np.sqrt((x - centres[:, :1]) ** 2 + (y - centres[:, 1:]) ** 2)  # hypot is five times slower
         return np.clip(0.5 + (0.995 * radius - metres) / (2 * self.blur[rows]), 0, 1)
 
 
@@ -47,10 +47,20 @@ class _Search:
         self._starts = (bins(self.demand.points, radius / 4)[0] + 0.5) * radius / 4
         near = KDTree(self._starts).sparse_distance_matrix(self._index, 1.1 * radius, output_type="ndarray")
         inside = np.clip(5.5 - 5 * near["v"] / radius, 0, 1)
-        self._reach = sparse.csr_array((inside, (near["i"], near["j"])), (len(self._starts), len(kept)))
+        reach = sparse.csr_array((inside, (near["i"], near["j"])), (len(self._starts), len(kept)))
+        # Starts in groups, by the most that they could cover, so that the poorer need not be tried.
+        most = reach @ self.weights
+        groups = np.split(np.argsort(-most, kind="stable"), 2 ** np.arange(8, 24))
+        self._groups = [(most[rows[0]], rows, reach[rows]) for rows in groups if len(rows)]
 
     def best_start(self, free: NDArray) -> NDArray:
-        return np.asarray(self._starts[np.argmax(self._reach @ free)])
+        best, start = -1.0, 0
+        for most, rows, reach in self._groups:
+            if most <= best:
+                break
+            if (gains := reach @ free).max() > best:
+                best, start = gains.max(), rows[gains.argmax()]
+        return np.asarray(self._starts[start])
 
     def settle(self, centre: NDArray, free: NDArray) -> tuple[NDArray, NDArray]:
         """Slides a circle to the best place nearby. Returns it, and what it covers."""
