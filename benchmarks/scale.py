@@ -1,10 +1,12 @@
-"""A simulated country: time and peak memory of each load, each job and a day's refresh.
+"""A simulated country: time and peak memory of each load, each job, a day's refresh and the server.
 
 python benchmarks/scale.py CASES [FOLDER]. With a FOLDER, its database is kept there.
 """
 
+import math
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import requests
 
 from dengis.db.cluster import Cluster
 from dengis.db.connection import connect, value
@@ -26,12 +29,16 @@ WHERE started_at > to_timestamp(%s) ORDER BY id
 """
 
 
+def start(home, *words, **streams):
+    env = os.environ | {"DENGIS_HOME": str(home), "DENGIS_DATABASE_URL": ""}
+    return psutil.Popen([sys.executable, "-P", "-m", "dengis", *map(str, words)], env=env, text=True, **streams)
+
+
 def measured(home, *words):
     """What the command said, and its memory in MB by time: with its workers, and the database's busiest process."""
-    command, samples = [sys.executable, "-P", "-m", "dengis", *map(str, words)], {time.time(): (0, 0)}
-    env = os.environ | {"DENGIS_HOME": str(home), "DENGIS_DATABASE_URL": ""}
+    samples = {time.time(): (0, 0)}
     with tempfile.TemporaryFile("w+") as said:
-        process = psutil.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=said)
+        process = start(home, *words, stdout=subprocess.DEVNULL, stderr=said)
         while process.poll() is None:
             try:
                 ours = sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
@@ -55,6 +62,48 @@ def hold_back(folder):
         table[table.case_id.isin(late)].to_csv(folder / f"last_{kind}.csv", index=False)
         table[table.case_id.isin(earlier)].to_csv(folder / f"{kind}.csv", index=False)
     print(f"{len(earlier):,} cases and {visits.case_id.isin(earlier).sum():,} visits, then {len(late):,} cases more.")
+
+
+def serve(home):
+    """Median times, for an account that sees everything and for one that sees a region."""
+    with connect(Cluster(home).start()) as conn:
+        region, lon, lat = conn.execute(
+            "SELECT region, lon, lat FROM gis.targets ORDER BY score DESC LIMIT 1"
+        ).fetchone()
+    x, y = (
+        int(part * 2**13) for part in (lon / 360 + 0.5, 0.5 - math.asinh(math.tan(math.radians(lat))) / 2 / math.pi)
+    )
+    measured(home, "unit", "add", "Region", "--parent", "Ministry", "--area", region)
+    tokens = {}
+    for name, flags in (("national", []), ("regional", ["--unit", "Region"])):
+        measured(home, "user", "add", name, *flags)
+        tokens[name] = start(home, "user", "token", name, stdout=subprocess.PIPE).communicate()[0].strip()
+    layer = "/ogc/collections"
+    paths = [
+        *(f"{layer}/{name}/items" for name in ("cases", "hotspots", "targets", "incidence")),
+        f"{layer}/cases/items?bbox={lon - 0.01},{lat - 0.01},{lon + 0.01},{lat + 0.01}",
+        *(
+            f"{layer}/{name}/tiles/WebMercatorQuad/{tile}"
+            for name in ("cases", "hotspots")
+            for tile in (f"13/{y}/{x}", "0/0/0")
+        ),
+        *("/", "/today", "/cases", "/cases?q=123", "/bulletin"),
+    ]
+    server = start(home, "serve", "--port", 0, stderr=subprocess.PIPE)
+    try:
+        address = next(re.search(r"http://[\w.:]+", line)[0] for line in server.stderr if "Serving" in line)
+        for path in paths:
+            for name, token in tokens.items():
+                replies = [
+                    requests.get(address + path, headers={"Authorization": f"Bearer {token}"}, timeout=300)
+                    for _ in range(3)
+                ]
+                assert all(each.ok and not each.history for each in replies), path
+                seconds = statistics.median(each.elapsed.total_seconds() for each in replies)
+                print(f"serve    {name} {seconds:7.2f} s {server.memory_info().rss / 1e6:7.0f} MB {path}", flush=True)
+    finally:
+        server.terminate()
+        server.wait()
 
 
 def main(cases, folder):
@@ -86,6 +135,7 @@ def main(cases, folder):
         for kind in ("cases", "visits"):
             step("refresh", kind, "load", kind, files / f"last_{kind}.csv")
         step("refresh", "three jobs", "run", "hotspots", "clusters", "targets", "--as-of", LAST_DAY)
+        serve(home)
     finally:
         measured(home, "db", "stop")
     print(", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in totals.items()))

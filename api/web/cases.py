@@ -13,10 +13,11 @@ from dengis.db.connection import row, value
 pages = Blueprint("cases", __name__)
 
 _PAGE = 25
-_FOUND = "FROM gis.case_reports c LEFT JOIN core.patients p USING (case_id) WHERE {}"
+_FOUND = "FROM core.cases LEFT JOIN core.area_tree USING (area_id) LEFT JOIN core.patients USING (case_id) WHERE {}"
 _LIST = """
 SELECT *, EXISTS (SELECT FROM core.visits v WHERE v.case_id = page.case_id) AS has_diary FROM (
-    SELECT c.*, {name} AS name {found} ORDER BY case_date DESC, case_id LIMIT %(page)s OFFSET %(skip)s) page
+    SELECT case_id, onset_date, area, address, classification, simulated, {name} AS name
+    {found} ORDER BY case_date DESC, case_id LIMIT %(page)s OFFSET %(skip)s) page
 """
 _HISTORY = """
 SELECT at, account, action, changes FROM auth.audit WHERE case_id = %s AND action <> 'read' ORDER BY id DESC LIMIT 50
@@ -32,14 +33,13 @@ def pattern(text: str) -> str:
 def cases() -> str:
     caller, search = callers.need(), request.args.get("q", "").strip()
     number = min(max(request.args.get("page", 1, type=int), 1), 10**9)
-    columns = ["case_id", "c.address", "c.area"] + ["p.name", "p.national_id"] * caller.may_encode
+    columns = ["case_id", "address", "area"] + ["name", "national_id"] * caller.may_encode
     found = _FOUND.format(f"concat_ws(E'\\n', {', '.join(columns)}) ILIKE %(like)s" if search else "true")
     asked = {"like": pattern(search), "page": _PAGE, "skip": (number - 1) * _PAGE}
     with encoding() if caller.may_encode else reading() as conn:
-        listed = conn.execute(
-            _LIST.format(name="p.name" if caller.may_encode else "NULL", found=found), asked
-        ).fetchall()
-        total = value(conn, f"SELECT count(*) {found}", asked)
+        listed = conn.execute(_LIST.format(name="name" if caller.may_encode else "NULL", found=found), asked).fetchall()
+        is_whole = number == 1 and len(listed) < _PAGE  # as most searches are, and counting would search again
+        total = len(listed) if is_whole else value(conn, f"SELECT count(*) {found}", asked)
     audit_read("case list")
     labels = case_fields.CaseForm(formdata=None)
     return render_template(

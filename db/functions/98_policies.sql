@@ -3,16 +3,18 @@
 DO $$
 DECLARE
     units CONSTANT text := '(SELECT core.my_units())::integer[]';
-    areas CONSTANT text := '(SELECT core.my_areas())::integer[]';
+    -- As a subquery the areas are hashed. A region has hundreds, and searching an array for each row is ten times slower.
+    areas CONSTANT text := '(SELECT unnest(core.my_areas()))';
+    mine CONSTANT text := 'coalesce(unit_id, 0) IN (SELECT unnest(core.my_units())) OR %s IN ' || areas;
     of_my_case CONSTANT text := 'EXISTS (SELECT FROM core.cases c WHERE c.case_id = %I.case_id)';
-    result CONSTANT text := format('0 = ANY (%s) OR unit_ids <@ %s OR area_id = ANY (%s)', units, units, areas);
+    result CONSTANT text := format('0 = ANY (%s) OR unit_ids <@ %s OR area_id IN %s', units, units, areas);
     each record;
 BEGIN
     FOR each IN SELECT * FROM (VALUES
-        ('core.cases', format('core.is_mine(unit_id, area_id, %s, %s)', units, areas), true),
+        ('core.cases', format(mine, 'area_id'), true),
         ('core.patients', format(of_my_case, 'patients'), true),
         ('core.visits', format(of_my_case, 'visits'), true),
-        ('core.actions', format('core.is_mine(unit_id, core.area_at(geom), %s, %s)', units, areas), false),
+        ('core.actions', format(mine, 'core.area_at(geom)'), false),
         ('core.places', 'false', false),
         ('analysis.hotspots', result, false),
         ('analysis.targets', result, false),
