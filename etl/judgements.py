@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from dengis.errors import DengisError
@@ -33,12 +34,19 @@ def _table(grid: Grid) -> Judgements:
     rows = [(number, row) for number, row in zip(grid.rows, texts, strict=True) if any(row)]
     while rows and sum(map(bool, rows[0][1][1:])) < 2:  # a title
         rows.pop(0)
-    names = list(filter(None, rows[0][1][1:])) if rows else []
+    used = [any(column) for column in zip(*(row for _, row in rows), strict=True)]
+    rows = [(number, list(compress(row, used))) for number, row in rows]
+    names = rows[0][1][1:] if rows else []
     body = {fold(row[0]): (number, row[1:]) for number, row in rows[1:]}
     if not names or len(rows) - 1 != len(names) or sorted(body) != sorted(map(fold, names)):
-        raise DengisError(
-            f"{grid.label} must have the same names, once each, along its first row and down its first column"
-        )
+        strays = [
+            f"row {number}, {row[0]!r}, has no column"
+            for number, row in rows[1:]
+            if fold(row[0]) not in map(fold, names)
+        ]
+        strays += [f"column {name!r} has no row" for name in names if fold(name) not in body]
+        rule = f"{grid.label} must have the same names, once each, along its first row and down its first column"
+        raise DengisError(": ".join([rule, *strays[:1]]))
     pairs = {}
     for i, one in enumerate(names):
         for j, other in list(enumerate(names))[i + 1 :]:

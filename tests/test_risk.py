@@ -157,10 +157,15 @@ def test_an_offices_own_model_and_judgements(office):
         (0.18, "movements moderate, open_drains high, urban_pct moderate")
     ]
     assert "contradict" in office("risk", "weights", office.file(",a,b,c\na,1,3,1/3\nb,,1,3\nc,,,1\n")).stderr
+    plain, spaced = (",a,b,c\na,1,2,3\nb,,1,1.5\nc,,,1\n", ",,a,,b,c,\n,a,1,,2,3,\n,b,,,1,1.5,\n,c,,,,1,\n")
+    weights = [office("risk", "weights", office.file(each)).stdout.splitlines()[1:] for each in (plain, spaced)]
+    assert weights[0] == weights[1] != []
     for table, cause in (
         (",a,b\na,1,lots\nb,,1\n", "row 2, column 'b'"),
         (",a,b\na,1,2\nb,2,1\n", "not the reverse"),
         (",a,b\na,1,\nb,,1\n", "is empty"),
+        (",a,b\na,1,2\nb,,1\nTotal,1,3\n", "row 4, 'Total', has no column"),
+        (",a,b,notes\na,1,2,\nb,,1,\n", "column 'notes' has no row"),
     ):
         assert cause in office("risk", "weights", office.file(table), fails=True).stderr
     model.write_text(PAPERS.read_text().replace("[0.3694, 0.3307, 0.3000]", "[0.5, 0.5, 0]"))
