@@ -104,6 +104,19 @@ def test_grouping_agrees_with_the_rule_worked_by_brute_force(module_office, star
     assert module_office.value("SELECT core.group_places(%s, %s, 0, %s)", lon, lat, radius) == expected
 
 
+@given(st.integers(0, 10**6), st.integers(1, 14))
+def test_lapsing_nodes_agree_with_brute_force(module_office, seed, lifetime):
+    rng = np.random.default_rng(seed)
+    points, days = [offset(*rng.uniform(0, 700, 2)) for _ in range(80)], sorted(rng.integers(0, 60, 80).tolist())
+    last_joined, expected = {}, []
+    for n, (point, day) in enumerate(zip(points, days, strict=True), 1):
+        live = [(GLOBE.inv(*point, *points[m - 1])[2], m) for m, last in last_joined.items() if day - last <= lifetime]
+        expected.append(min([*live, (200, n)])[1])
+        last_joined[expected[-1]] = day
+    lon, lat = map(list, zip(*points, strict=True))
+    assert module_office.value("SELECT core.group_places(%s, %s, 0, 200, %s, %s)", lon, lat, days, lifetime) == expected
+
+
 def test_nodes_stored_a_load_at_a_time_are_those_of_the_whole_rule(office):
     rng = np.random.default_rng(3)
     stored = """SELECT p.geom, p.first_reported, node_id FROM core.places p JOIN core.node_places ON place_id = p.id ORDER BY 1"""

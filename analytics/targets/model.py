@@ -57,7 +57,7 @@ def cells_near(cases: Events) -> tuple[NDArray, NDArray]:
     cells = (cells + 0.5) * CELL_M
     if len(cells) <= _MOST_CELLS:
         return cells, first_seen
-    tenth = KDTree(cases.points[cases.onset_ago < RECENT_DAYS]).query(cells, [10])[0][:, 0]
+    tenth = KDTree(cases.points[cases.onset_ago < RECENT_DAYS]).query(cells, [10], workers=-1)[0][:, 0]
     kept = np.argsort(tenth, kind="stable")[:_MOST_CELLS]  # a country: where recent cases are densest
     return cells[kept], first_seen[kept]
 

@@ -1,6 +1,6 @@
 -- MozzHub's rule: in the order given, a place joins the nearest node within the radius, or else founds one.
 -- The first `founded` places are nodes already. Returns, for each place, the position of its node.
--- With days, a node lapses once `lifetime` days have passed since a place last joined it.
+-- With days, which must ascend, a node lapses once `lifetime` days have passed since a place last joined it.
 -- It works in earth-centred metres, where poles and the antimeridian are nothing special, and a straight line
 -- of 400 m is shorter than the geodesic by under a micrometre. It writes nothing, so a reader can call it.
 CREATE OR REPLACE FUNCTION core.group_places(
@@ -24,7 +24,7 @@ DECLARE
     normal double precision;
     x double precision; y double precision; z double precision;
     cx bigint; cy bigint; cz bigint;
-    bucket integer; node integer; nearest integer;
+    bucket integer; node integer; previous integer; nearest integer;
     gap double precision; least_gap double precision;
 BEGIN
     IF NOT radius_m BETWEEN 1 AND 100000 THEN
@@ -42,14 +42,20 @@ BEGIN
             cy := floor((y - radius_m) / side);
             cz := floor((z - radius_m) / side);
             FOR corner IN 0..7 LOOP
-                node := head[abs((cx + (corner & 1)) * 73856093 + (cy + (corner >> 1 & 1)) * 19349663
-                    + (cz + (corner >> 2)) * 83492791) % buckets];
+                bucket := abs((cx + (corner & 1)) * 73856093 + (cy + (corner >> 1 & 1)) * 19349663
+                    + (cz + (corner >> 2)) * 83492791) % buckets;
+                node := head[bucket];
                 WHILE node > 0 LOOP
-                    gap := (xs[node] - x) ^ 2 + (ys[node] - y) ^ 2 + (zs[node] - z) ^ 2;
-                    IF (gap < least_gap OR (gap = least_gap AND node < nearest))
-                        AND (NOT timed OR day[i] - joined_on[node] <= lifetime) THEN
-                        least_gap := gap;
-                        nearest := node;
+                    IF timed AND day[i] - joined_on[node] > lifetime THEN
+                        -- Lapsed for good: unlinked, or each year of history would slow every later case.
+                        IF node = head[bucket] THEN head[bucket] := chain[node]; ELSE chain[previous] := chain[node]; END IF;
+                    ELSE
+                        gap := (xs[node] - x) ^ 2 + (ys[node] - y) ^ 2 + (zs[node] - z) ^ 2;
+                        IF gap < least_gap OR (gap = least_gap AND node < nearest) THEN
+                            least_gap := gap;
+                            nearest := node;
+                        END IF;
+                        previous := node;
                     END IF;
                     node := chain[node];
                 END LOOP;
@@ -72,9 +78,10 @@ BEGIN
     RETURN result;
 END $$;
 
+-- Restricted, or each worker of a parallel join would work out all of it again.
 CREATE OR REPLACE FUNCTION gis.place_nodes(radius_m double precision DEFAULT 400, as_of date DEFAULT 'infinity')
 RETURNS TABLE (geom geometry, first_reported date, node_id integer, node_geom geometry)
-LANGUAGE sql STABLE PARALLEL SAFE AS $$
+LANGUAGE sql STABLE PARALLEL RESTRICTED AS $$
     WITH reported AS (
         SELECT geom, min(day) AS first_reported
         FROM (
@@ -118,7 +125,7 @@ COMMENT ON FUNCTION gis.place_nodes IS
 
 CREATE OR REPLACE FUNCTION gis.nodes(radius_m double precision DEFAULT 400, as_of date DEFAULT 'infinity')
 RETURNS TABLE (node_id integer, places integer, first_reported date, geom geometry)
-LANGUAGE sql STABLE PARALLEL SAFE AS $$
+LANGUAGE sql STABLE PARALLEL RESTRICTED AS $$
     SELECT node_id, count(*)::integer, min(first_reported), node_geom
     FROM gis.place_nodes(radius_m, as_of) GROUP BY node_id, node_geom
 $$;

@@ -5,18 +5,16 @@ CREATE OR REPLACE FUNCTION core.malaysian_members(as_of date, distance_m double 
 RETURNS TABLE (first_case text, case_id text, day date)
 LANGUAGE sql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
     WITH queue AS (
-        SELECT *, row_number() OVER (ORDER BY day, case_date, case_id) AS n
+        -- Sorted once, outside the aggregates, which would each sort again.
+        SELECT array_agg(case_id) AS ids, array_agg(day) AS dates, core.group_places(
+            array_agg(lon), array_agg(lat), 0, distance_m, array_agg(day - '2000-01-01'::date), days) AS positions
         FROM (
-            SELECT case_id, case_date, coalesce(notified_date, case_date) AS day, geom FROM core.counted_cases
-            WHERE known_date <= as_of AND core.is_pinpointed(geom, precision)) known
-    ), grouped AS (
-        SELECT core.group_places(array_agg(ST_X(geom) ORDER BY n), array_agg(ST_Y(geom) ORDER BY n), 0, distance_m,
-            array_agg(day - '2000-01-01'::date ORDER BY n), days) AS positions
-        FROM queue
+            SELECT case_id, coalesce(notified_date, case_date) AS day, ST_X(geom) AS lon, ST_Y(geom) AS lat
+            FROM core.counted_cases WHERE known_date <= as_of AND core.is_pinpointed(geom, precision)
+            ORDER BY 2, case_date, case_id) known
     )
-    SELECT index.case_id, member.case_id, member.day
-    FROM grouped, unnest(positions) WITH ORDINALITY AS g (position, n)
-    JOIN queue member USING (n) JOIN queue index ON index.n = g.position
+    SELECT first_value(case_id) OVER (PARTITION BY position ORDER BY n), case_id, day
+    FROM queue, unnest(positions, ids, dates) WITH ORDINALITY AS g (position, case_id, day, n)
 $$;
 
 -- The lowest number in each vertex's connected component.
@@ -96,7 +94,7 @@ CREATE OR REPLACE FUNCTION gis.find_clusters(
 RETURNS TABLE (
     first_case text, area_id integer, state text, cases integer, start_date date, last_date date, expected_end date,
     duration_days integer, case_ids text[], geom geometry)
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_nestloop = off AS $$
+LANGUAGE plpgsql STABLE PARALLEL RESTRICTED SET enable_nestloop = off AS $$
 #variable_conflict use_column
 DECLARE
     fewest integer := CASE rule WHEN 'philippines' THEN 3 ELSE 2 END;
@@ -112,7 +110,8 @@ BEGIN
         SELECT * FROM core.malaysian_members(as_of, distance_m, days) WHERE rule = 'malaysia'
         UNION ALL SELECT * FROM core.singaporean_members(as_of, distance_m, days) WHERE rule = 'singapore'
         UNION ALL SELECT * FROM core.philippine_members(as_of, days) WHERE rule = 'philippines'
-    ), grouped AS (
+    ), grouped AS MATERIALIZED (
+        -- Inlined, each worker of a parallel join would replay the whole history again.
         SELECT first_case, count(*)::integer AS cases, array_agg(day ORDER BY day) AS dates,
             array_agg(case_id ORDER BY day, case_id) AS case_ids
         FROM members GROUP BY first_case HAVING count(*) >= fewest
