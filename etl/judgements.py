@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 
 from dengis.errors import DengisError
@@ -34,8 +33,9 @@ def _table(grid: Grid) -> Judgements:
     rows = [(number, row) for number, row in zip(grid.rows, texts, strict=True) if any(row)]
     while rows and sum(map(bool, rows[0][1][1:])) < 2:  # a title
         rows.pop(0)
-    used = [any(column) for column in zip(*(row for _, row in rows), strict=True)]
-    rows = [(number, list(compress(row, used))) for number, row in rows]
+    filled = [n for n, column in enumerate(zip(*(row for _, row in rows), strict=True)) if any(column)]
+    kept = filled[:1] + [n for n in filled[1:] if rows[0][1][n]]  # the rows' names, then the columns that have one
+    rows = [(number, [row[n] for n in kept]) for number, row in rows]
     names = rows[0][1][1:] if rows else []
     body = {fold(row[0]): (number, row[1:]) for number, row in rows[1:]}
     if not names or len(rows) - 1 != len(names) or sorted(body) != sorted(map(fold, names)):

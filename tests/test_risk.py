@@ -157,7 +157,7 @@ def test_an_offices_own_model_and_judgements(office):
         (0.18, "movements moderate, open_drains high, urban_pct moderate")
     ]
     assert "contradict" in office("risk", "weights", office.file(",a,b,c\na,1,3,1/3\nb,,1,3\nc,,,1\n")).stderr
-    plain, spaced = (",a,b,c\na,1,2,3\nb,,1,1.5\nc,,,1\n", ",,a,,b,c,\n,a,1,,2,3,\n,b,,,1,1.5,\n,c,,,,1,\n")
+    plain, spaced = (",a,b,c\na,1,2,3\nb,,1,1.5\nc,,,1\n", ",,a,,b,c,\n,a,1,,2,3,\n,b,,,1,1.5,a note\n,c,,,,1,\n")
     weights = [office("risk", "weights", office.file(each)).stdout.splitlines()[1:] for each in (plain, spaced)]
     assert weights[0] == weights[1] != []
     for table, cause in (
